@@ -144,6 +144,7 @@ website:
                   - movies/jitter.ipynb
                   - movies/learning.ipynb
                   - movies/previews.ipynb
+                  - movies/neighbors.ipynb
                   - movies/drift.ipynb
                   - movies/linking.ipynb
                   - movies/continuity.ipynb

@@ -17,20 +17,16 @@ import numpy as np
 from .drift import estimate_drift
 from .linking import Motion, link
 from .model import Seen
-from .particles import Array, Blobs, Particles
+from .particles import Array, Blobs, Particles, median
 
 # %% ../../nbs/movies/continuity.ipynb #c07d9440
 _AHEAD = 6
 _LEAST = np.array([0.18, 0.3, 0.3, 0.35])  # the smallest change that counts, in the log of each number
 
 
-def _vitals(seen: Seen) -> Array:
-    return np.log([seen.particles.blobs.area.sum(), len(seen.particles), seen.edge, seen.contrast])
-
-
 def _usual(run: Sequence[Seen]) -> Array:
     """How much each number changes from frame to frame, judged by the calmer steps of a run."""
-    steps = np.sort(np.abs(np.diff([_vitals(seen) for seen in run], axis=0)), axis=0)
+    steps = np.sort(np.abs((vitals := np.array([seen.vitals for seen in run]))[1:] - vitals[:-1]), axis=0)
     return np.asarray(steps[(len(steps) - 1) // 2])
 
 
@@ -45,8 +41,8 @@ def _is_odd(seen: Seen, past: Sequence[Seen], ahead: Sequence[Seen]) -> bool:
         limit[0] = max(limit[0], np.log1p(1.3 * min(map(np.max, areas)) / min(map(np.sum, areas))))
     limit[1] = max(limit[1], np.log1p(5.5 / few)) if past and ahead else np.inf
     limit[2:] *= 1 + 1 / few
-    before = _vitals(seen) - _vitals(last)
-    after = _vitals(seen) - np.array([_vitals(each) for each in (ahead if past and ahead else [last])])
+    before = seen.vitals - last.vitals
+    after = seen.vitals - np.array([each.vitals for each in (ahead if past and ahead else [last])])
     return bool(((np.minimum(before, after) > limit) | (np.maximum(before, after) < -limit)).any())
 
 # %% ../../nbs/movies/continuity.ipynb #de66652b
@@ -78,7 +74,7 @@ def _zoom(seen: Seen, past: Sequence[Seen], ahead: Sequence[Seen]) -> float:
     """The zoom from the last good frame to this one."""
     old, new = past[-1].particles.blobs, seen.particles.blobs
     usual = _usual(others)[0] if len(others := [*past, *ahead]) > 2 else 0.0
-    guesses = [float(np.sqrt(typical(new.area) / typical(old.area))) for typical in (np.median, np.sum)]
+    guesses = [float(np.sqrt(typical(new.area) / typical(old.area))) for typical in (median, np.sum)]
     likely = (guess for guess in guesses if 2 * abs(np.log(guess)) > max(0.14, 2.5 * usual))
     return next((zoom for guess in likely if (zoom := _zoom_between(old, new, guess)) != 1), 1.0)
 

@@ -6,35 +6,41 @@
 __all__ = ['draw_labels', 'draw_coverage']
 
 # %% ../../nbs/movies/drawing.ipynb #771dc19e
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from ..compiled import kernel
 from .filters import shrink
-from .particles import Array
+from .particles import Array, end_to_end
 
-# %% ../../nbs/movies/drawing.ipynb #e8378a8a
-def _inside(outline: Array, shape: tuple[int, ...]) -> tuple[tuple[slice, slice], Array]:
-    """A box of an image, and which of its pixels have their center inside a polygon (x, y)."""
-    (left, top), (right, bottom) = (
-        np.clip(np.ceil(bound), 0, shape[::-1]).astype(int).tolist() for bound in (outline.min(0), outline.max(0))
-    )
-    (x, y), (u, v) = outline.astype(float).T, np.roll(outline, -1, axis=0).astype(float).T
-    first, stop = (np.clip(np.ceil(end(y, v)), top, bottom).astype(int) for end in (np.minimum, np.maximum))
-    side = np.repeat(np.arange(len(x)), crossed := stop - first)
-    row = first[side] + np.arange(len(side)) - (np.cumsum(crossed) - crossed)[side]
-    column = np.ceil(x[side] + (row - y[side]) * (u - x)[side] / (v - y)[side]).clip(left, right).astype(int)
-    marks = np.zeros((bottom - top, right - left + 1), np.int8)
-    np.add.at(marks, (row - top, column - left), np.sign(v - y)[side].astype(np.int8))
-    return np.s_[top:bottom, left:right], marks.cumsum(axis=1, dtype=np.int8)[:, :-1] != 0
+# %% ../../nbs/movies/drawing.ipynb #6364270c
+@kernel
+def _fill(points: Array, ends: Array, marks: Array, labels: Array) -> None:
+    """Number the pixels inside each polygon. `marks` is one column wider than `labels`, and is all zeros."""
+    rows, columns = labels.shape
+    for c in range(len(ends) - 1):
+        polygon, left, top, right, bottom = points[ends[c] : ends[c + 1]], columns, rows, 0, 0
+        for i in range(len(polygon)):
+            x, y, u, v = polygon[i - 1, 0], polygon[i - 1, 1], polygon[i, 0], polygon[i, 1]
+            for row in range(max(math.ceil(min(y, v)), 0), min(math.ceil(max(y, v)), rows)):
+                column = min(max(math.ceil(x + (row - y) * (u - x) / (v - y)), 0), columns)
+                marks[row, column] += 1 if v > y else -1
+                left, top, right, bottom = min(left, column), min(top, row), max(right, column), max(bottom, row)
+        for row in range(top, bottom + 1):
+            winding = 0
+            for column in range(left, right + 1):
+                winding, marks[row, column] = winding + marks[row, column], 0
+                if winding:
+                    labels[row, column] = c + 1
 
 
 def draw_labels(outlines: Sequence[Array], shape: tuple[int, ...]) -> Array:
     """The int32 label image of some outlines (x, y), numbered from 1."""
     labels = np.zeros(shape, np.int32)
-    for number, outline in enumerate(outlines, start=1):
-        box, inside = _inside(outline, shape)
-        labels[box][inside] = number
+    if len(outlines):
+        _fill(*end_to_end(outlines), np.zeros((shape[0], shape[1] + 1), np.int8), labels)
     return labels
 
 

@@ -8,9 +8,9 @@ __all__ = ['JUMP', 'common_shift', 'surprise', 'estimate_drift']
 # %% ../../nbs/movies/drift.ipynb #7ac636d0
 import cv2
 import numpy as np
-from scipy.spatial import KDTree
 
-from .particles import Array, Blobs
+from .neighbors import nearest
+from .particles import Array, Blobs, median, norm
 
 # %% ../../nbs/movies/drift.ipynb #a1ff914f
 def common_shift(displacements: Array) -> Array:
@@ -18,7 +18,7 @@ def common_shift(displacements: Array) -> Array:
     if len(displacements) < 2:
         return np.zeros(2)
     votes = displacements if len(displacements) > 2 else np.vstack([displacements, np.zeros(2)])
-    return np.asarray(np.median(votes, axis=0))
+    return np.asarray(median(votes))
 
 
 def surprise(z: Array) -> Array:
@@ -32,16 +32,16 @@ _WORST = 6.0  # the cost of a particle that has no partner at all
 def _unlike(old: Blobs, new: Blobs, i: Array, j: Array) -> Array:
     """The cost of taking particle `i` of one frame for particle `j` of the next, by their looks alone."""
     area = np.log(new.area[j] / old.area[i]) / 0.15
-    shape = np.linalg.norm(new.shape[j] - old.shape[i], axis=-1) / (0.1 * new.size[j])
+    shape = norm(new.shape[j] - old.shape[i]) / (0.1 * new.size[j])
     return np.asarray(surprise(area) + surprise(shape) / 2)
 
 
-def _try_shift(tree: KDTree, old: Blobs, new: Blobs, shift: Array, step: float) -> tuple[float, Array]:
+def _try_shift(old: Blobs, new: Blobs, shift: Array, step: float) -> tuple[float, Array]:
     """Refine a shift by matching nearest neighbors. Returns the total cost of the match, and the shift."""
     for _ in range(2):
-        shift = shift + common_shift(new.xy - shift - old.xy[tree.query(new.xy - shift)[1]])
-    distance, nearest = tree.query(new.xy - shift)
-    cost = surprise(distance / np.hypot(step, 0.2 * new.size)) + _unlike(old, new, nearest, np.arange(len(new)))
+        shift = shift + common_shift(new.xy - shift - old.xy[nearest(old.xy, new.xy - shift)[1][:, 0]])
+    distance, partner = map(np.ravel, nearest(old.xy, new.xy - shift))
+    cost = surprise(distance / np.hypot(step, 0.2 * new.size)) + _unlike(old, new, partner, np.arange(len(new)))
     return float(np.minimum(cost, _WORST).sum()), shift
 
 # %% ../../nbs/movies/drift.ipynb #8f94a105
@@ -65,14 +65,13 @@ JUMP = 7.0  # the cost of believing that the stage jumped
 
 def estimate_drift(old: Blobs, new: Blobs, step: float = 0.0) -> Array:
     """The shift (x, y) of the whole field between two frames, in which particles move about `step` on their own."""
-    tree = KDTree(old.xy)
-    probes = new.take(np.linspace(0, len(new) - 1, min(len(new), _PROBES)).astype(int))
-    cost, shift = _try_shift(tree, old, probes, np.zeros(2), step)
+    probes = new.take(np.arange(_PROBES) * (len(new) - 1) // (_PROBES - 1)) if len(new) > _PROBES else (new)
+    cost, shift = _try_shift(old, probes, np.zeros(2), step)
     if cost < max(JUMP, 1.5 * len(probes)):
         return shift
     centers = [np.average(blobs.xy, axis=0, weights=blobs.area) for blobs in (old, new)]
     trials = [
-        _try_shift(tree, old, probes, start, step) for start in (centers[1] - centers[0], *_popular_shifts(old, probes))
+        _try_shift(old, probes, start, step) for start in (centers[1] - centers[0], *_popular_shifts(old, probes))
     ]
     jump_cost, jump = min(trials, key=lambda trial: trial[0])
     return jump if jump_cost + JUMP < cost else shift

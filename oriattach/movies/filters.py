@@ -6,11 +6,13 @@
 __all__ = ['Box', 'cut', 'square', 'blur', 'smooth_known', 'quiet_level', 'local_noise', 'shrink', 'fit_surface', 'Grid']
 
 # %% ../../nbs/movies/filters.ipynb #492e6e34
+import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import cv2
 import numpy as np
+from scipy.linalg.lapack import dgesv
 
 from .particles import Array
 
@@ -30,7 +32,7 @@ def square(side: float) -> Array:
 
 def blur(image: Array, sigma: float) -> Array:
     """A Gaussian blur, cut off at 2.5 standard deviations."""
-    side = 2 * int(np.ceil(2.5 * sigma)) + 1
+    side = 2 * math.ceil(2.5 * sigma) + 1
     return cv2.GaussianBlur(image, (side, side), sigma, borderType=cv2.BORDER_REFLECT)
 
 
@@ -50,14 +52,16 @@ def smooth_known(image: Array, weight: Array, sigma: float) -> Array:
 # %% ../../nbs/movies/filters.ipynb #9382d8d6
 def quiet_level(image: Array) -> tuple[float, float]:
     """The mean and standard deviation of the background, in an image whose particles are bright."""
-    stride = max(int(np.sqrt(image.size / 4000)), 1)
+    stride = max(int((image.size / 4000) ** 0.5), 1)
     values = np.sort(image[stride // 2 :: stride, stride // 2 :: stride] if min(image.shape) > stride else image, None)
     count = max(int(0.4 * len(values)), 1)
     for _ in range(8):
         center = float(values[count // 2])
         spread = center - float(values[int(0.1587 * count)])
-        count = max(int(values.searchsorted(np.float32(center + 3 * spread), "right")), 1)
-    q2, q5, q10, q25, q75, q95 = values[(count * np.array([0.02, 0.05, 0.1, 0.25, 0.75, 0.95])).astype(int)].tolist()
+        count, before = max(int(values.searchsorted(np.float32(center + 3 * spread), "right")), 1), count
+        if count == before:
+            break
+    q2, q5, q10, q25, q75, q95 = (values.item(int(count * q)) for q in (0.02, 0.05, 0.1, 0.25, 0.75, 0.95))
     if count > max(400, 0.9 * len(values)) and q95 - q5 < 1.9 * (q75 - q25):  # two levels, not one bell
         return q10, (q10 - q2) / 0.77
     return center, spread
@@ -90,20 +94,22 @@ def _powers(count: int, degree: int) -> Array:
 
 
 @lru_cache(maxsize=8)
-def _terms(degree: int) -> tuple[Array, Array]:
+def _terms(degree: int) -> tuple[Array, Array, Array, Array]:
+    """The powers of y and x in each term, where the product of two terms stands among the sums, and a ridge."""
     i, j = np.nonzero(np.add.outer(range(degree + 1), range(degree + 1)) <= degree)
-    return i, j
+    products = (i[:, None] + i) * (2 * degree + 1) + j[:, None] + j
+    return i, j, products, np.where(i + j > 1, 1e-5, 1e-7)
 
 
 def fit_surface(image: Array, weight: Array, degree: int) -> Array:
     """The polynomial in x and y that is nearest to a float32 image, by weighted least squares."""
     y, x = (_powers(count, 2 * degree) for count in image.shape)
-    i, j = _terms(degree)
-    normal = (y.T @ weight @ x).astype(float)[i[:, None] + i, j[:, None] + j]
-    normal += np.diag(np.where(i + j > 1, 1e-5, 1e-7) * normal[0, 0] + 1e-9)  # keeps it tame where there is no weight
+    i, j, products, ridge = _terms(degree)
+    normal = (y.T @ weight @ x).take(products).astype(float)
+    normal.flat[:: len(i) + 1] += ridge * normal[0, 0] + 1e-9  # keeps it tame where there is no weight
     y, x, level = y[:, : degree + 1], x[:, : degree + 1], float(image[len(image) // 2, image.shape[1] // 2])
     coefficients = np.zeros((degree + 1, degree + 1), np.float32)
-    coefficients[i, j] = np.linalg.solve(normal, (y.T @ ((image - level) * weight) @ x)[i, j])
+    coefficients[i, j] = dgesv(normal, (y.T @ ((image - level) * weight) @ x)[i, j])[2]
     coefficients[0, 0] += level
     return np.asarray(y @ coefficients @ x.T)
 
@@ -120,11 +126,11 @@ class Grid:
         """The grid over a box whose pixels are as near as possible to `step` (x, y) stored pixels."""
         return cls(box, (max(round(box[3] / step[1]), 1), max(round(box[2] / step[0]), 1)))
 
-    @property
+    @cached_property
     def step(self) -> Array:
         return np.array([self.box[2] / self.shape[1], self.box[3] / self.shape[0]])
 
-    @property
+    @cached_property
     def origin(self) -> Array:
         return np.asarray(self.box[:2] + self.step / 2 - 0.5)
 

@@ -14,10 +14,10 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import csgraph
-from scipy.spatial import KDTree
 
 from .drift import JUMP, common_shift, estimate_drift, surprise
-from .particles import Array, Blobs, unite
+from .neighbors import nearest
+from .particles import Array, Blobs, median, norm, unite
 
 Link = tuple[tuple[int, ...], tuple[int, ...]]  # some particles of one frame, and what they are in the next
 
@@ -48,8 +48,7 @@ class Motion:
 
 def changes(old: Blobs, new: Blobs) -> Array:
     """The step, turn and signed swell, (3, n), from each region of `old` to the same row of `new`."""
-    step, turn = np.linalg.norm(new.xy - old.xy, axis=1), np.linalg.norm(new.shape - old.shape, axis=1)
-    return np.array([step, turn / new.size, np.log(new.area / old.area)])
+    return np.array([norm(new.xy - old.xy), norm(new.shape - old.shape) / new.size, np.log(new.area / old.area)])
 
 # %% ../../nbs/movies/linking.ipynb #f38cf390
 _LOST = 7.0  # the cost of a particle that appears or vanishes
@@ -83,27 +82,27 @@ def _union_cost(parts: Blobs, groups: Array, whole: Blobs, motion: Motion) -> Ar
 
 # %% ../../nbs/movies/linking.ipynb #5c83aff8
 _NEIGHBORS = 7
+_PICKS = {size: np.array(list(combinations(range(_NEIGHBORS + 2 - size), size))) for size in (2, 3, 4)}
 
 
 def _gap(old: Blobs, new: Blobs, i: Array, j: Array) -> Array:
     """About how far apart two regions are, each taken as an ellipse. It is negative if they overlap."""
-    x, y = (new.xy[j] - old.xy[i]).T
-    distance = np.hypot(x, y)
-    direction = np.column_stack([x * x, 2 * x * y, y * y]) / np.maximum(distance**2, 1e-12)[:, None]
-    radii = [2 * np.sqrt((direction * covariance).sum(axis=1)) for covariance in (old.covariance[i], new.covariance[j])]
-    return np.asarray(distance - radii[0] - radii[1])
+    x, y = (new.xy.take(j, axis=0) - old.xy.take(i, axis=0)).T
+    direction = np.array([x * x, 2 * x * y, y * y]) / np.maximum(square := x * x + y * y, 1e-12)
+    radii = [np.sqrt(np.vecdot(direction.T, each.covariance.take(k, axis=0))) for each, k in ((old, i), (new, j))]
+    return np.asarray(np.sqrt(square) - 2 * (radii[0] + radii[1]))
 
 
 def _nearest(points: Array, to: Array) -> tuple[Array, Array]:
     count = min(_NEIGHBORS, len(points))
-    return KDTree(points).query(to, count)[1].ravel(), np.repeat(np.arange(len(to)), count)
+    return nearest(points, to, count)[1].ravel(), np.arange(len(to)).repeat(count)
 
 
 def _neighbors(old: Blobs, new: Blobs, motion: Motion) -> tuple[Array, Array, Array]:
     """The pairs (i, j) that are within reach of each other, and the gap of each."""
     (i, j), (back_j, back_i) = _nearest(old.xy, new.xy), _nearest(new.xy, old.xy)
     keys = np.sort(np.concatenate([i * len(new) + j, back_i * len(new) + back_j]))
-    i, j = np.divmod(keys[np.diff(keys, prepend=-1) > 0], len(new))
+    i, j = np.divmod(keys[np.append(True, keys[1:] > keys[:-1])], len(new))
     gap = _gap(old, new, i, j)
     near = gap <= motion.limit(np.minimum(old.size[i], new.size[j]))
     return i[near], j[near], gap[near]
@@ -119,7 +118,7 @@ def _unions(
     owners, first, count = np.unique(whole, return_index=True, return_counts=True)
     found = []
     for size in range(2, min(4, count.max(initial=0)) + 1):
-        picks = np.array(list(combinations(range(_NEIGHBORS + 2 - size), size)))
+        picks = _PICKS[size]
         owner, pick = np.nonzero(picks[:, -1] < count[:, None])
         groups, target = part[first[owner, None] + picks[pick]], owners[owner]
         fits = np.abs(np.log(parts.area[groups].sum(axis=1) / wholes.area[target])) < 0.65
@@ -140,6 +139,8 @@ def _pack(members: list[list[int]], gains: Array) -> Array:
     """Choose among sets, no two with a member in common, so that the total gain is greatest. Returns a mask."""
     if not members:
         return np.zeros(0, bool)
+    if _is_best(members, gains, greedy := _rounded(members, np.zeros(len(members)), gains) > 0):
+        return greedy
     rows = np.unique(np.concatenate(members), return_inverse=True)[1]
     matrix = sparse.csc_array((np.ones(len(rows)), rows, np.cumsum([0, *map(len, members)])))
     shares = _solve(matrix, gains, whole=False)
@@ -151,6 +152,12 @@ def _pack(members: list[list[int]], gains: Array) -> Array:
             else:
                 shares[sets] = _rounded([members[k] for k in sets], shares[sets], gains[sets])
     return shares > 0.5
+
+
+def _is_best(members: list[list[int]], gains: Array, chosen: Array) -> bool:
+    """Whether sharing each chosen set's gain among its members leaves no other set able to pay them more."""
+    paid = {member: gains[k] / len(members[k]) for k in np.flatnonzero(chosen) for member in members[k]}
+    return all(sum(paid.get(m, 0) for m in own) > gain - 1e-9 for own, gain in zip(members, gains, strict=True))
 
 
 def _rounded(members: list[list[int]], shares: Array, gains: Array) -> Array:
@@ -250,7 +257,7 @@ def register(
     """Link two frames across a drift. Returns the links, the drift, and `motion` updated at some `rate`."""
     present = old.take(np.flatnonzero(~absent))
     shift = estimate_drift(present, new, motion.step)
-    step = float(np.median(KDTree(old.xy + shift).query(new.xy)[0]))
+    step = float(median(nearest(old.xy + shift, new.xy)[0][:, 0]))
     if len(known) > 2:
         shift = common_shift(moves := new.xy[known[:, 1]] - old.xy[known[:, 0]])
         step = float(np.median(np.hypot(*(moves - shift).T)))
@@ -271,7 +278,7 @@ def register(
     moves, i, j = _ends(old, new, links, absent)
     shift = common_shift(moves) if len(moves) >= 2 else shift
     if len(i):
-        seen = np.median(np.abs(changes(old.take(i).moved(shift), new.take(j))), axis=1)
+        seen = median(np.abs(changes(old.take(i).moved(shift), new.take(j))).T)
         step, turn, swell = (rate * seen + (1 - rate) * np.array([motion.step, motion.turn, motion.swell])).tolist()
         motion = Motion(step, turn, min(swell, 0.1), motion.reach)
     return links, shift, motion
@@ -279,6 +286,8 @@ def register(
 # %% ../../nbs/movies/linking.ipynb #a0c10e08
 def lasting_labels(old: Blobs, new: Blobs, before: Sequence[int], after: Sequence[int]) -> Array:
     """The pairs (old, new) with equal labels, or none if the labels do not seem to last."""
+    if not any(after):
+        return _NONE
     shared, i, j = np.intersect1d(before, after, return_indices=True)
     numbered = (
         max(after) == len(after) and np.mean(np.diff(new.xy[:, 1]) > -2 * new.size[1:]) > 0.95

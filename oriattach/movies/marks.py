@@ -13,7 +13,7 @@ import cv2
 import numpy as np
 
 from .filters import Box, cut, shrink, square
-from .particles import Array
+from .particles import Array, median
 
 # %% ../../nbs/movies/marks.ipynb #d31ac5d4
 class _Piece(NamedTuple):
@@ -143,7 +143,7 @@ def is_card(image: Array) -> bool:
         return True
     for side, plain in ((40, 0.45), (200, 0.6)):  # a glance is enough for most frames
         sample = image[:: len(image) // side + 1, :: image.shape[1] // side + 1]
-        if (np.abs(sample - (ground := float(np.median(sample)))) < 0.02 * span).mean() < plain:
+        if (np.abs(sample - (ground := float(median(sample.ravel())))) < 0.02 * span).mean() < plain:
             return False
     ink = np.abs(image - ground) / np.float32(np.abs(image - ground).max())
     glyphs = [piece for piece in _pieces(ink) if piece.kind in ("open", "closed")]

@@ -7,6 +7,7 @@ __all__ = ['Seen', 'without_specks', 'Model']
 
 # %% ../../nbs/movies/model.ipynb #2347792c
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from .drawing import draw_labels
 from .filters import Grid
 from .lattice import lattice_amplitude
 from .marks import is_card
-from .particles import Array, Particles, from_outlines
+from .particles import Array, Particles, from_outlines, median
 from .segmentation import Recipe, as_particles, find_spots
 from .spots import Spots
 from .teaching import Classifier
@@ -38,6 +39,11 @@ class Seen:
     exposure: float = 1.0
     specks: int = 0
 
+    @cached_property
+    def vitals(self) -> Array:
+        """The logs of the particles' total area, their number, their edge width and their contrast."""
+        return np.log([self.particles.blobs.area.sum(), len(self.particles), self.edge, self.contrast])
+
 
 def without_specks(particles: Particles) -> Seen:
     """The particles of a mask, less those of a few stray pixels."""
@@ -50,8 +56,8 @@ def without_specks(particles: Particles) -> Seen:
 def _seen(spots: Spots, sign: int) -> Seen:
     if not len(spots):
         return Seen(as_particles(spots))
-    looks = np.array([spots.width, spots.edge, spots.contrast])[:, spots.area >= np.median(spots.area) / 2]
-    width, edge, contrast = np.median(looks, axis=1).tolist()
+    looks = np.array([spots.width, spots.edge, spots.contrast])[:, spots.area >= median(spots.area) / 2]
+    width, edge, contrast = median(looks.T).tolist()
     faint = spots.contrast < 0.45 * contrast * np.minimum(spots.width / width, 1)
     return Seen(as_particles(spots, faint), width, edge, contrast, sign)
 

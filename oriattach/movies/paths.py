@@ -6,15 +6,17 @@
 __all__ = ['resampled', 'Paths', 'PathLog', 'order_of']
 
 # %% ../../nbs/movies/paths.ipynb #44894bfe
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..compiled import kernel
 from .filters import Grid
-from .particles import Array, Particles
+from .particles import Array, Particles, end_to_end
 
-# %% ../../nbs/movies/paths.ipynb #c87122e9
+# %% ../../nbs/movies/paths.ipynb #a646a1b5
 def resampled(outline: Array, count: int) -> Array:
     """`count` points (x, y) at equal steps around an outline."""
     closed = np.vstack([outline, outline[:1]]).astype(float)
@@ -22,18 +24,32 @@ def resampled(outline: Array, count: int) -> Array:
     return np.column_stack([np.interp(arc[-1] * np.arange(count) / count, arc, axis) for axis in closed.T])
 
 
+@kernel
+def _harmonics(points: Array, ends: Array, centers: Array, sums: Array) -> None:
+    """Sum each outline's sectors, each turned by 3 to 6 times its bearing."""
+    for c in range(len(sums)):
+        outline, area = points[ends[c] : ends[c + 1]], 0.0
+        for i in range(len(outline)):
+            z, after = outline[i - 1] - centers[c], outline[i] - centers[c]
+            middle, sector = z + after, z.real * after.imag - z.imag * after.real
+            middle *= 1 / (math.sqrt(middle.real**2 + middle.imag**2) + 1e-9)
+            term, area = sector * middle * middle, area + sector
+            for n in range(4):
+                term *= middle
+                sums[c, n] += term
+        for n in range(4):
+            sums[c, n] *= -1 if area < 0 else 1
+
+
 def _directions(particles: Particles) -> Array:
     """For each particle and each n from 2 to 6, n times the direction of a tip or corner."""
-    lengths, (xx, xy, yy) = np.array([*map(len, particles.outlines)]), particles.blobs.covariance.T
-    starts = np.cumsum(lengths) - lengths
-    z = (np.concatenate(particles.outlines) - np.repeat(particles.blobs.xy, lengths, axis=0)) @ np.array([1, 1j])
-    after = np.roll(z, -1)
-    after[starts + lengths - 1] = z[starts]
-    middle = (z + after) / (np.abs(z + after) + 1e-9)
-    sectors = (z.conj() * after).imag
-    terms = np.cumprod([sectors * middle**3, middle, middle, middle], axis=0)
-    sums = np.add.reduceat(terms, starts, axis=1) * np.sign(np.add.reduceat(sectors, starts))
-    return np.column_stack([np.arctan2(2 * xy, xx - yy), np.angle(sums).T])
+    (points, ends), (x, y), (xx, xy, yy) = (
+        end_to_end(particles.outlines),
+        particles.blobs.xy.T,
+        particles.blobs.covariance.T,
+    )
+    _harmonics(points.view(complex).ravel(), ends, x + 1j * y, sums := np.zeros((len(x), 4), complex))
+    return np.column_stack([np.arctan2(2 * xy, xx - yy), np.angle(sums)])
 
 # %% ../../nbs/movies/paths.ipynb #fa80a974
 @dataclass(frozen=True)

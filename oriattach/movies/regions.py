@@ -6,116 +6,128 @@
 __all__ = ['steepest_regions']
 
 # %% ../../nbs/movies/regions.ipynb #6a2838d1
+import math
+from typing import Any
+
 import cv2
 import numpy as np
 
-from ..compiled import inline_kernel, kernel
+from ..compiled import helper, kernel
 from .particles import Array
 
-# %% ../../nbs/movies/regions.ipynb #7ffe5a08
+# %% ../../nbs/movies/regions.ipynb #30199306
+_u = np.uint64  # an unsigned index spares the test for a negative one
+_STEP = np.dtype([("place", "u4"), ("steep", "f4"), ("coast", "i1"), ("asked", "u1")], align=True)
+_ONE_OF_EACH = np.array([m & ~(257 * m >> 7) & ~(257 * m >> 6 & 0b01010101) or m & 1 for m in range(256)], np.uint8)
+
+
+@kernel
+def _bright(levels: Array, image: Array, down: int, bright: Array, steep: Array, starts: Array) -> None:
+    """List the pixels above level 0, with log g at each, and find where each level starts from the top down."""
+    count = 0
+    for p in range(len(levels)):
+        bright[_u(count)], count = p, count + (levels[p] > 0)
+    for p in bright[:count]:
+        dx, dy = image[_u(p + 1)] - image[_u(p - 1)], image[_u(p + down)] - image[_u(p - down)]
+        steep[p] = np.float32(0.5) * math.log(dx * dx + dy * dy + np.float32(1e-4))
+        starts[_u(256 - levels[p])] += 1
+    for k in range(256):
+        starts[k + 1] += starts[k]
+
+
+@kernel
+def _queue(levels: Array, ring: Array, bright: Array, steep: Array, starts: Array, steps: Array) -> int:
+    """Fill `steps` in the order in which the pixels come, and count the peaks. `ring` runs clockwise from the left."""
+    peaks = 0
+    for p in bright:
+        level, earlier, coast, total = np.int64(levels[p]), 0, 4, np.float32(0)
+        for k in range(8):
+            before = (level - (k < 4) - levels[_u(p + ring[k])]) >> 63 & 1  # a comparison would cost a branch
+            earlier |= before << k
+            if k % 2 == 0:  # a shared side is no longer coast, for either pixel
+                coast, total = coast - 2 * before, total - np.float32(before) * steep[_u(p + ring[k])]
+        step = steps[_u(starts[_u(255 - level)])]
+        step.place, step.coast, step.steep = p, coast, total + np.float32(2 + coast // 2) * steep[p]
+        step.asked = _ONE_OF_EACH[_u(earlier)]
+        starts[_u(255 - level)] += 1
+        peaks += earlier == 0
+    return peaks
+
+# %% ../../nbs/movies/regions.ipynb #3082ae37
 _AREA, _COAST, _STEEP, _BEST, _TOP = range(5)  # an island's sums, the total value of its choices, and the greatest one
+_ROOT, _INTO, _JOINED, _CHOSEN, _JUDGED = range(5)  # what it belongs to and went into, and three levels
+_LOWEST_BIT = np.array([max((bits & -bits).bit_length() - 1, 0) for bits in range(256)], np.uint8)
 
 
-@inline_kernel
-def _root(parent: Array, i: int) -> int:
-    while parent[i] != i:
-        parent[i] = parent[parent[i]]
-        i = parent[i]
+@helper
+def _root(tree: Array, i: Any) -> Any:
+    while tree[i, _ROOT] != i:
+        tree[i, _ROOT] = tree[tree[i, _ROOT], _ROOT]
+        i = tree[i, _ROOT]
     return i
 
 
+@helper
+def _meet(tree: Array, sums: Array, older: Any, younger: Any, level: int) -> None:
+    tree[younger, _ROOT], tree[younger, _INTO], tree[younger, _JOINED] = older, older, level
+    for column in range(_TOP):
+        sums[older, column] += sums[younger, column]
+    sums[older, _TOP] = max(sums[older, _TOP], sums[younger, _TOP])
+
+
+@helper
+def _judge(tree: Array, sums: Array, i: Any, level: int, rule: tuple[float, float, float]) -> None:
+    least, cap, reluctance = rule
+    if tree[i, _ROOT] == i and sums[i, _AREA] >= least:
+        value, best = math.exp(sums[i, _STEEP] / sums[i, _COAST]) * min(sums[i, _AREA], cap), sums[i, _BEST]
+        if value > best + reluctance * min(2 * (best - sums[i, _TOP]), best):
+            sums[i, _BEST], sums[i, _TOP], tree[i, _CHOSEN] = value, value, level
+
+# %% ../../nbs/movies/regions.ipynb #19d48230
 @kernel
-def _by_level(levels: Array) -> tuple[Array, Array]:
-    """The pixels above level 0 from the highest down, and where the k-th highest level starts among them."""
-    starts = np.zeros(257, np.int64)
-    for level in levels:
-        if level:
-            starts[256 - level] += 1
-    for k in range(256):
-        starts[k + 1] += starts[k]
-    order, filled = np.empty(starts[256], np.int64), starts.copy()
-    for p in range(len(levels)):
-        if levels[p]:
-            order[filled[255 - levels[p]]] = p
-            filled[255 - levels[p]] += 1
-    return order, starts
-
-# %% ../../nbs/movies/regions.ipynb #6e86e202
-@inline_kernel
-def _add(i: int, p: int, image: Array, columns: int, rank: Array, parent: Array, sums: Array, steep: Array) -> None:
-    """Let the `i`-th pixel, at position `p`, join the islands around it."""
-    dx, dy = image[p + 1] - image[p - 1], image[p + columns] - image[p - columns]
-    steep[i] = 0.5 * np.log(dx * dx + dy * dy + 1e-4)
-    rank[p], parent[i], root = i + 1, i, i
-    area, coast, total = 1.0, 4.0, 4.0 * steep[i]
-    for k in range(9):
-        j = rank[p + (k // 3 - 1) * columns + k % 3 - 1] - 1
-        if j < 0 or j == i:
-            continue
-        if k % 2:  # a shared side is no longer coast, for either pixel
-            coast, total = coast - 2, total - steep[i] - steep[j]
-        other = _root(parent, j)
-        if other != root:
-            small, root = (root, other) if sums[root, _AREA] < sums[other, _AREA] else (other, root)
-            parent[small] = root
-            for column in range(_TOP):
-                sums[root, column] += sums[small, column]
-            sums[root, _TOP] = max(sums[root, _TOP], sums[small, _TOP])
-    sums[root, _AREA] += area
-    sums[root, _COAST] += coast
-    sums[root, _STEEP] += total
-
-# %% ../../nbs/movies/regions.ipynb #7a6d5ddb
-@kernel
-def _choices(levels: Array, image: Array, columns: int, least: float, cap: float, reluctance: float) -> Array:
-    """Each island that beat those inside it, as a pixel and a level, from the highest down."""
-    order, starts = _by_level(levels)
-    rank, parent, judged = (
-        np.zeros(len(levels), np.int32),
-        np.empty(len(order), np.int64),
-        np.zeros(len(order), np.int64),
-    )
-    sums, steep = np.zeros((len(order), 5)), np.empty(len(order))
-    chosen, count = np.empty((len(order), 2), np.int64), 0
-    for k in range(255):
-        for i in range(starts[k], starts[k + 1]):
-            _add(i, order[i], image, columns, rank, parent, sums, steep)
-        for i in range(starts[k], starts[k + 1]):
-            root = _root(parent, i)
-            if judged[root] != 255 - k and sums[root, _AREA] >= least:
-                judged[root], best = 255 - k, sums[root, _BEST]
-                value = np.exp(sums[root, _STEEP] / sums[root, _COAST]) * min(sums[root, _AREA], cap)
-                if value > best + reluctance * min(2 * (best - sums[root, _TOP]), best):
-                    sums[root, _BEST] = sums[root, _TOP] = value
-                    chosen[count, 0], chosen[count, 1] = order[i], 255 - k
-                    count += 1
-    return chosen[:count]
-
-
-@kernel
-def _flood(levels: Array, columns: int, chosen: Array) -> Array:
-    """The mask of the chosen islands. The lowest come first, so one inside another is already painted."""
-    mask, stack = np.zeros(len(levels), np.uint8), np.empty(len(levels), np.int32)
-    for c in range(len(chosen) - 1, -1, -1):
-        stack[0], size = chosen[c, 0], 1 - np.int64(mask[chosen[c, 0]])
-        mask[stack[0]] = 1
-        while size:
-            size -= 1
-            p = stack[size]
-            for k in range(9):
-                q = p + (k // 3 - 1) * columns + k % 3 - 1
-                if not mask[q] and levels[q] >= chosen[c, 1]:
-                    mask[q], stack[size] = 1, q
-                    size += 1
-    return mask
+def _choose(levels: Array, ring: Array, ends: Array, steps: Array, rule: Any, work: tuple[Array, ...]) -> None:
+    """Overwrite `levels` with the mask of the chosen islands."""
+    island, tree, sums, changed = work
+    peaks = start = 0
+    for level in range(255, 0, -1):
+        count = 0
+        for step in steps[start : ends[255 - level]]:
+            bits, root = np.int64(step.asked), np.uint32(peaks)
+            if not bits:
+                tree[root, _ROOT], peaks = root, peaks + 1
+            while bits:
+                other, bits = _root(tree, island[_u(step.place + ring[_LOWEST_BIT[_u(bits)]])]), bits & (bits - 1)
+                if root != peaks and root != other:
+                    _meet(tree, sums, min(root, other), max(root, other), level)
+                root = min(root, other)
+            island[step.place], changed[_u(count)] = root, root
+            count, tree[root, _JUDGED] = count + (tree[root, _JUDGED] != level), level
+            sums[root, _AREA] += 1
+            sums[root, _COAST] += step.coast
+            sums[root, _STEEP] += step.steep
+        for k in range(count):
+            _judge(tree, sums, changed[k], level, rule)
+        start = ends[255 - level]
+    for i in range(peaks):
+        if 0 < tree[tree[i, _INTO], _CHOSEN] <= tree[i, _JOINED]:
+            tree[i, _CHOSEN] = tree[tree[i, _INTO], _CHOSEN]
+    for step in steps:
+        chosen = tree[island[step.place], _CHOSEN]
+        levels[step.place] = (chosen > 0) & (chosen <= levels[step.place])
 
 # %% ../../nbs/movies/regions.ipynb #716dedf6
 def steepest_regions(image: Array, floor: float, least: float, cap: float, reluctance: float) -> Array:
     """The uint8 mask of the best islands above `floor`, in a flat float32 image whose particles are about 1 high."""
     padded = cv2.copyMakeBorder(image, 1, 1, 1, 1, cv2.BORDER_REPLICATE)
-    gain = min(254 / max(float(image.max()) - floor, 1e-6), 60)
-    levels = cv2.addWeighted(padded, gain, padded, 0, 0.5 - gain * floor, dtype=cv2.CV_8U)
-    levels[[0, -1]], levels[:, [0, -1]] = 0, 0
-    columns = padded.shape[1]
-    chosen = _choices(levels.ravel(), padded.ravel(), columns, float(least), float(cap), float(reluctance))
-    return np.asarray(_flood(levels.ravel(), columns, chosen).reshape(padded.shape)[1:-1, 1:-1])
+    gain = min(254 / max(float(padded.max()) - floor, 1e-6), 60)
+    mask = cv2.addWeighted(padded, gain, padded, 0, 0.5 - gain * floor, dtype=cv2.CV_8U)
+    mask[0] = mask[-1] = mask[:, 0] = mask[:, -1] = 0
+    levels, down, count = mask.ravel(), mask.shape[1], cv2.countNonZero(mask)
+    ring = np.array([-1, -down - 1, -down, 1 - down, 1, down + 1, down, down - 1])
+    bright, steps, starts = np.empty(count + 1, np.uint32), np.empty(count, _STEP), np.zeros(257, np.int64)
+    steep = np.zeros(len(levels), np.float32)
+    _bright(levels, padded.ravel(), down, bright, steep, starts)
+    peaks = 1 + _queue(levels, ring, bright[:-1], steep, starts, steps)
+    work = steep.view(np.uint32), np.zeros((peaks, 5), np.uint32), np.zeros((peaks, 5)), np.empty(peaks, np.uint32)
+    _choose(levels, ring, starts, steps, (float(least), float(cap), float(reluctance)), work)
+    return np.asarray(mask[1:-1, 1:-1])

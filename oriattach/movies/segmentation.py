@@ -116,11 +116,11 @@ def outermost(spots: Spots) -> Spots:
     """The spots without those that lie inside a convex one: the core of a hollow particle is part of it."""
     keep, xy = np.ones(len(spots), bool), spots.moments[:, 1:3]
     near = np.sqrt(spots.area) * (spots.solidity > 0.85)
-    for outer, inner in (
-        KDTree(xy).sparse_distance_matrix(KDTree(xy), near.max(initial=0), output_type="ndarray")[["i", "j"]].tolist()
-    ):
-        if spots.area[outer] > 1.5 * spots.area[inner] and near[outer]:
-            keep[inner] &= cv2.pointPolygonTest(spots.outlines[outer], xy[inner].tolist(), False) < 0
+    pairs = KDTree(xy, balanced_tree=False).query_pairs(near.max(initial=0), output_type="ndarray")
+    outers, inners = np.concatenate([pairs, pairs[:, ::-1]]).T
+    possible = (spots.area[outers] > 1.5 * spots.area[inners]) & (near[outers] > 0)
+    for outer, inner in zip(outers[possible], inners[possible], strict=True):
+        keep[inner] &= cv2.pointPolygonTest(spots.outlines[outer], xy[inner].tolist(), False) < 0
     return spots.where(keep)
 
 # %% ../../nbs/movies/segmentation.ipynb #0926e8ef
@@ -128,8 +128,8 @@ def candidates(flat: Array, noise: float, recipe: Recipe, hidden: Array | None =
     """The spots of a flat image that are large enough to be particles."""
     if hidden is not None:
         flat = np.where(hidden, np.float32(0), flat)
-    floor = float(np.clip(max(2 * noise, 5.5 * noise - 0.22), 0.12, 0.43))
-    reluctance = np.clip(0.25 - 1.5 * noise, 0, 1) + 2 * (recipe.threshold - 0.5)  # noise alone can thin a neck
+    floor = min(max(2 * noise, 5.5 * noise - 0.22, 0.12), 0.43)
+    reluctance = max(0.25 - 1.5 * noise, 0) + 2 * (recipe.threshold - 0.5)  # noise alone can thin a neck
     mask = steepest_regions(
         flat, floor, recipe.min_area / 2, 3 * (recipe.area or recipe.width**2), max(reluctance, -0.5)
     )

@@ -6,42 +6,48 @@
 __all__ = ['Spots', 'trace_spots']
 
 # %% ../../nbs/movies/spots.ipynb #f4d76f27
+import math
 from dataclasses import dataclass
+from itertools import compress, pairwise
 
 import cv2
 import numpy as np
 
-from ..compiled import kernel
-from .particles import Array, outer_contours, polygon_moments
+from ..compiled import helper, kernel
+from .filters import square
+from .particles import Array, end_to_end, outer_contours, polygon_moments
 
 # %% ../../nbs/movies/spots.ipynb #5578411f
 _SIDE = 4  # samples on each side of the coast
 
 
-@kernel
-def _at(image: Array, x: float, y: float) -> float:
-    x, y = min(max(x, 0.0), image.shape[1] - 1.001), min(max(y, 0.0), image.shape[0] - 1.001)
-    i, j = int(y), int(x)
-    upper = image[i, j] + (x - j) * (image[i, j + 1] - image[i, j])
-    lower = image[i + 1, j] + (x - j) * (image[i + 1, j + 1] - image[i + 1, j])
+_X, _Y, _NX, _NY, _INSIDE, _OUTSIDE, _SLOPE, _FAR = range(2 * _SIDE + 1, 2 * _SIDE + 9)  # the columns after them
+
+
+@helper
+def _at(image: Array, row: Array, out: float) -> float:
+    """The picture at some distance out from a point of the coast."""
+    x = min(max(row[_X] + out * row[_NX], 0.0), image.shape[1] - 1.001)
+    y = min(max(row[_Y] + out * row[_NY], 0.0), image.shape[0] - 1.001)
+    i, j, one = np.uint32(y), np.uint32(x), np.uint32(1)
+    upper = image[i, j] + (x - j) * (image[i, j + one] - image[i, j])
+    lower = image[i + one, j] + (x - j) * (image[i + one, j + one] - image[i + one, j])
     return float(upper + (y - i) * (lower - upper))
 
 
-@kernel
-def _normals(points: Array) -> Array:
-    """For each pixel of an outer contour, a point (x, y) of the smoothed coast and the outward normal there."""
+@helper
+def _normals(points: Array, rows: Array) -> None:
+    """For each pixel of an outer contour, a point of the smoothed coast and the outward normal there."""
     n, span = len(points), 2 + len(points) // 150
-    coast = np.empty((n, 4))
     for i in range(n):
-        dx, dy = points[(i + span) % n, 0] - points[i - span, 0], points[(i + span) % n, 1] - points[i - span, 1]
-        length = np.sqrt(dx * dx + dy * dy) + 1e-9
-        coast[i, 2], coast[i, 3] = -dy / length, dx / length
+        dx, dy = points[i + span - n, 0] - points[i - span, 0], points[i + span - n, 1] - points[i - span, 1]
+        length = math.sqrt(dx * dx + dy * dy) + 1e-9
+        rows[i, _NX], rows[i, _NY] = -dy / length, dx / length
         for k in range(2):
-            coast[i, k] = (points[i - 1, k] + 2 * points[i, k] + points[(i + 1) % n, k]) / 4 + coast[i, 2 + k] / 2
-    return coast
+            rows[i, _X + k] = (points[i - 1, k] + 2 * points[i, k] + points[i + 1 - n, k]) / 4 + rows[i, _NX + k] / 2
 
 
-@kernel
+@helper
 def _crossing(profile: Array, level: float) -> float:
     """How many samples from its middle a profile falls through a level. The nearest place counts."""
     for away in range(2 * _SIDE):
@@ -50,64 +56,75 @@ def _crossing(profile: Array, level: float) -> float:
             return float(k - _SIDE + (profile[k] - level) / (profile[k] - profile[k + 1]))
     return 0.0
 
-# %% ../../nbs/movies/spots.ipynb #5b48c6ed
-@kernel
-def _profiles(image: Array, coast: Array, width: float) -> tuple[Array, float]:
-    """Samples across the coast and their spacing. Last columns: highest inside, lowest outside, slope, far out."""
-    rise = 0.0
-    for x, y, nx, ny in coast:
-        rise += _at(image, x - nx / 2, y - ny / 2) - _at(image, x + nx / 2, y + ny / 2)
-    level = 0.0
-    for x, y, _, _ in coast:
-        level += _at(image, x, y)
+# %% ../../nbs/movies/spots.ipynb #1cd2f9dd
+@helper
+def _profiles(image: Array, rows: Array, width: float) -> float:
+    """Fill in the samples across the coast and what follows from them. Returns their spacing."""
+    rise = level = 0.0
+    for row in rows:
+        for k in range(-1, 2):
+            value = _at(image, row, k / 2)
+            rise, level = rise - k * value, level + (k == 0) * value
     step = max(min(2 * level / max(rise, 1e-9), 0.45 * width), 2.0) / _SIDE
-    rows = np.empty((len(coast), 2 * _SIDE + 5))
-    for i in range(len(coast)):
-        x, y, nx, ny = coast[i]
-        inside, outside, slope = -np.inf, np.inf, 0.0
+    for row in rows:
         for k in range(2 * _SIDE + 1):
-            rows[i, k] = value = _at(image, x + (k - _SIDE) * step * nx, y + (k - _SIDE) * step * ny)
-            inside = max(inside, value) if k <= _SIDE else inside
-            outside = min(outside, value) if k >= _SIDE else outside
-            slope = max(slope, (rows[i, k - 2] - value) / (2 * step)) if _SIDE <= k <= _SIDE + 2 else slope
-        far = _SIDE * step + max(_SIDE * step, 0.25 * width)
-        rows[i, -4], rows[i, -3], rows[i, -2], rows[i, -1] = (
-            inside,
-            outside,
-            slope,
-            _at(image, x + far * nx, y + far * ny),
-        )
-    return rows, step
+            row[k] = _at(image, row, (k - _SIDE) * step)
+        inside, outside, slope = row[_SIDE], row[_SIDE], 0.0
+        for k in range(_SIDE):
+            inside, outside = max(inside, row[k]), min(outside, row[_SIDE + 1 + k])
+        for k in range(_SIDE, _SIDE + 3):
+            slope = max(slope, row[k - 2] - row[k])
+        row[_INSIDE], row[_OUTSIDE], row[_SLOPE] = inside, outside, slope / (2 * step)
+        row[_FAR] = _at(image, row, _SIDE * step + max(_SIDE * step, 0.25 * width))
+    return step
 
 # %% ../../nbs/movies/spots.ipynb #b519bebf
 @kernel
-def _trace(image: Array, blind: Array, points: Array, ends: Array, widths: Array, share: float) -> tuple[Array, Array]:
-    """The contours moved to a `share` of their local contrast, and sums along the seen part of each."""
-    moved, means = np.empty((len(points), 2), np.float32), np.zeros((len(widths), 5))
-    for c in range(len(widths)):
-        start, n = ends[c], ends[c + 1] - ends[c]
-        coast = _normals(points[start : start + n])
-        rows, step = _profiles(image, coast, widths[c])
+def _trace(image: Array, blind: Array, points: Array, ends: Array, share: float, room: Array, sums: Array) -> None:
+    """Move contours to a `share` of their local contrast, and sum along the seen part. `sums` comes with the widths."""
+    for c in range(len(sums)):
+        contour, n, width = points[ends[c] : ends[c + 1]], ends[c + 1] - ends[c], sums[c, 5]
+        rows = room[:n]
+        _normals(contour, rows)
+        step = _profiles(image, rows, width)
         reach, level = min(max(4, n // 12), 20, n // 2 - 1), 0.0
         for i in range(-reach - 1, reach):
-            level += share * rows[i, -4] + (1 - share) * rows[i, -3]
+            level += share * rows[i, _INSIDE] + (1 - share) * rows[i, _OUTSIDE]
         for i in range(n):
-            new, old = (i + reach) % n, i - reach - 1
-            level += share * (rows[new, -4] - rows[old, -4]) + (1 - share) * (rows[new, -3] - rows[old, -3])
-            seen = not blind[points[start + i, 1], points[start + i, 0]]
-            shift = seen * step * _crossing(rows[i], level / (2 * reach + 1))
-            moved[start + i, 0], moved[start + i, 1] = (
-                coast[i, 0] + shift * coast[i, 2],
-                coast[i, 1] + shift * coast[i, 3],
-            )
+            row, new, old = rows[i], rows[i + reach - n], rows[i - reach - 1]
+            level += share * (new[_INSIDE] - old[_INSIDE]) + (1 - share) * (new[_OUTSIDE] - old[_OUTSIDE])
+            seen = not blind[int(contour[i, 1]), int(contour[i, 0])]
+            shift = seen * step * _crossing(row, level / (2 * reach + 1))
+            contour[i, 0], contour[i, 1] = row[_X] + shift * row[_NX], row[_Y] + shift * row[_NY]
             if seen:
-                inside, outside, slope, far = rows[i, -4:]
-                means[c, 0] += 1
-                means[c, 1] += inside
-                means[c, 2] += np.log(max(inside - outside, 0.0) + 0.01)
-                means[c, 3] += np.log(slope + 0.01 / widths[c])
-                means[c, 4] += far < inside - 0.5 * (inside - outside)
-    return moved, means
+                contrast = row[_INSIDE] - row[_OUTSIDE]
+                sums[c, 0] += 1
+                sums[c, 1] += row[_INSIDE]
+                sums[c, 2] += math.log(np.float32(contrast + 0.01))
+                sums[c, 3] += math.log(np.float32(row[_SLOPE] + 0.01 / width))
+                sums[c, 4] += row[_FAR] < row[_INSIDE] - 0.5 * contrast
+
+# %% ../../nbs/movies/spots.ipynb #93b3a5e2
+@kernel
+def _hulls(points: Array, ends: Array, reach: Array, chain: Array, areas: Array) -> None:
+    """Add the area of each contour's convex hull to `areas`. `reach` and `chain` have room for every row."""
+    for c in range(len(areas)):
+        for side in (-1, 1):
+            top, bottom, n = len(reach), 0, 0
+            for i in range(ends[c], ends[c + 1]):
+                y = int(points[i, 1])
+                top, bottom, reach[y] = min(top, y), max(bottom, y), -math.inf
+            for i in range(ends[c], ends[c + 1]):
+                reach[int(points[i, 1])] = max(reach[int(points[i, 1])], side * points[i, 0])
+            for y in range(top, bottom + 1):
+                while n > 1:
+                    a, b = chain[n - 2], chain[n - 1]
+                    if (reach[b] - reach[a]) * (y - a) > (reach[y] - reach[a]) * (b - a):
+                        break
+                    n -= 1
+                chain[n], n = y, n + 1
+            for k in range(1, n):
+                areas[c] += (reach[chain[k]] + reach[chain[k - 1]]) * (chain[k] - chain[k - 1]) / 2
 
 # %% ../../nbs/movies/spots.ipynb #0cc974c7
 @dataclass(frozen=True)
@@ -141,7 +158,9 @@ class Spots:
     def where(self, keep: Array) -> "Spots":
         """The spots at which a boolean array is true."""
         outlines, *columns = vars(self).values()
-        return Spots([outlines[k] for k in np.flatnonzero(keep)], *(column[keep] for column in columns))
+        if len(kept := keep.nonzero()[0]) == len(outlines):
+            return self
+        return Spots(list(compress(outlines, keep.tolist())), *(column.take(kept, axis=0) for column in columns))
 
 # %% ../../nbs/movies/spots.ipynb #e1adb94b
 def trace_spots(image: Array, mask: Array, hidden: Array | None = None, share: float = 0.5) -> Spots:
@@ -149,18 +168,20 @@ def trace_spots(image: Array, mask: Array, hidden: Array | None = None, share: f
     contours = [contour for contour in outer_contours(mask) if len(contour) >= 8]
     if not contours or min(image.shape) < 3:
         return Spots([], np.zeros((0, 6)), *np.zeros((7, 0)))
-    blind = np.zeros_like(mask) if hidden is None else cv2.dilate(hidden.view(np.uint8), np.ones((3, 3), np.uint8))
-    blind[[0, -1]], blind[:, [0, -1]] = 1, 1
-    ends = np.cumsum([0, *map(len, contours)])
-    lengths = np.diff(ends)
-    rough = np.array([(cv2.contourArea(each), cv2.contourArea(cv2.convexHull(each))) for each in contours])
-    area, hull = rough.T + lengths / 2 + 1
-    points, sums = _trace(image, blind, np.concatenate(contours), ends, 3.6 * area / lengths, float(share))
-    height, contrast, slope, clear = sums[:, 1:].T / np.maximum(sums[:, 0], 1)
+    blind = np.zeros(mask.shape, np.uint8) if hidden is None else cv2.dilate(hidden.view(np.uint8), square(3))
+    blind[0] = blind[-1] = blind[:, 0] = blind[:, -1] = 1
+    points, ends = end_to_end(contours)
+    lengths, hull, sums = ends[1:] - ends[:-1], np.zeros(len(contours)), np.zeros((len(contours), 6))
+    _hulls(points, ends, np.empty(len(mask)), np.empty(len(mask), np.int64), hull)
+    area, hull = polygon_moments(points, ends)[:, 0] + lengths / 2 + 1, hull + lengths / 2 + 1
+    sums[:, 5] = 3.6 * area / lengths
+    _trace(np.ascontiguousarray(image), blind, points, ends, float(share), np.empty((lengths.max(), _FAR + 1)), sums)
+    height, contrast, slope, clear = sums[:, 1:5].T / np.maximum(sums[:, 0], 1)
+    points = points.astype(np.float32)
     moments = polygon_moments(points, ends)
     xx, xy, yy = moments[:, 3:].T
     narrow = 4 * np.sqrt(np.maximum((xx + yy) / 2 - np.hypot((xx - yy) / 2, xy), 0.06))
     width = np.minimum(narrow, 4 * moments[:, 0] / lengths)
     measures = width, area / hull, sums[:, 0] / lengths, height, np.exp(contrast), np.exp(slope), clear
-    spots = Spots(np.split(points, ends[1:-1]), moments, *measures)
+    spots = Spots([points[start:stop] for start, stop in pairwise(ends.tolist())], moments, *measures)
     return spots.where((spots.seen > 0.1) & (spots.area > 0.2 * area) & (xx * yy > xy**2) & (xx > 0))

@@ -14,11 +14,11 @@ from typing import NamedTuple
 
 import cv2
 import numpy as np
-from scipy.spatial import KDTree
 
 from .bonds import Build, build_of, is_jostled, is_loose, proof_needed, settles, wobble
 from .linking import Link, Motion, changes, lasting_labels, register
-from .particles import Array, Blobs, Particles, unite
+from .neighbors import nearest
+from .particles import Array, Blobs, Particles, median, unite
 
 # %% ../../nbs/movies/tracking.ipynb #381deaaa
 _HISTORY = 12  # sightings kept from each end of a track
@@ -118,7 +118,7 @@ class Candidate:
 
 def gap_between(a: Sighting, b: Sighting) -> float:
     """The width of the background between two outlines."""
-    return float(KDTree(a.outline - a.drift).query(b.outline - b.drift)[0].min()) - (a.outline.dtype.kind == "i")
+    return float(nearest(a.outline - a.drift, b.outline - b.drift)[0].min()) - (a.outline.dtype.kind == "i")
 
 
 def _together(first: list[Sighting], second: list[Sighting]) -> list[tuple[Sighting, Sighting]]:
@@ -335,14 +335,16 @@ def _shared_growth(old: Blobs, new: Blobs, links: list[Link]) -> float | None:
     """The change of log area that three in four particles have at least, if any whole one was followed."""
     i, j = np.array([(a[0], b[0]) for a, b in links if len(a) == len(b)], int).reshape(-1, 2).T
     swells = np.sort(np.log(new.area[j] / old.area[i])[~(old.edge[i] | new.edge[j])])
-    return float(np.median([0, swells[len(swells) // 4], swells[-1 - len(swells) // 4]])) if len(swells) else None
+    return float(median([0, swells[len(swells) // 4], swells[-1 - len(swells) // 4]])) if len(swells) else None
 
 
 def _steady_share(old: Blobs, new: Blobs, links: list[Link], step: float) -> float:
     """The share of the particles, in the frame that has fewer, that merged or went on much as they were."""
-    steady = 0
-    for counts in {(len(a), len(b)) for a, b in links}:
-        before, after = (np.array([link[k] for link in links if tuple(map(len, link)) == counts]) for k in (0, 1))
+    steady, kinds = 0, defaultdict(list)
+    for a, b in links:
+        kinds[len(a), len(b)].append(a + b)
+    for (count, _), rows in kinds.items():
+        before, after = (ends := np.array(rows))[:, :count], ends[:, count:]
         moved, _, swell = changes(unite(old, before), whole := unite(new, after))
         steady += int(np.count_nonzero((moved < 4 * step + 0.5 * whole.size) & (np.abs(swell) < 0.4)))
     return steady / min(len(old), len(new))
@@ -381,7 +383,7 @@ class _Tracks:
         tracks = [heirs.get(j) or _Track() for j in range(len(sightings))]
         for track, sighting in zip(tracks, sightings, strict=True):
             track.number = next(self._numbers) if track.number < 0 else track.number
-            track.add(sighting._replace(track=track.number))
+            track.add(Sighting(*sighting[:-1], track.number))
         for split in {track.split for track in tracks if track.split and not track.split.clear}:
             split.clear = gap_between(split.pieces[0].recent[-1], split.pieces[1].recent[-1]) >= self._clean
         return tracks
@@ -433,7 +435,7 @@ class _Follower(_Tracks):
 
     def _growth(self) -> float:
         """The factor by which all areas change in a frame."""
-        swell = float(np.median(self._swells)) if self._swells else 0.0
+        swell = float(median(list(self._swells))) if self._swells else 0.0
         return float(np.exp(swell)) if abs(swell) > 0.04 else 1.0
 
     def _link(self, frame: int, old: Blobs, new: Blobs, labels: list[int]) -> list[Link]:
