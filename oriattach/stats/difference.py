@@ -12,18 +12,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from .chance import BINS, angle_bin
 from .distribution import Floats
 from .montecarlo import TestResult, monte_carlo_pvalue
 from .preference import central_blend
 from .ranges import blends
-from .tilt import Evidence, draw_counts, grid_point, scores, tilted
+from .tilt import Evidence, bin_counts, draw_counts, grid_point, scores, tilted
 
 # %% ../../nbs/stats/difference.ipynb #51413b55
-def _counts(evidence: Sequence[Evidence]) -> NDArray[np.intp]:
-    return np.bincount(angle_bin(np.concatenate([event.angles for event in evidence])), minlength=BINS)
-
-
 def _shortfall(counts: NDArray[np.intp], normalizers: Floats) -> Floats:
     surface = scores(counts) - normalizers
     return np.asarray(surface.max(axis=-1, keepdims=True) - surface)
@@ -52,7 +47,7 @@ def difference_test(
     totals = [
         ways @ np.sum([event.log_z for event in each], axis=0) for ways, each in zip(tried, conditions, strict=True)
     ]
-    shortfalls = [_shortfall(_counts(each), total) for each, total in zip(conditions, totals, strict=True)]
+    shortfalls = [_shortfall(bin_counts(each), total) for each, total in zip(conditions, totals, strict=True)]
     statistic, shared, chosen = _nearest(tried, shortfalls, loose)
     drawn = np.zeros((n_resamples, totals[0].shape[1]))
     for evidence, ways, total, k in zip(conditions, tried, totals, chosen, strict=True):

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compiled import fast_kernel
+from ..compiled import fast_helper, fast_kernel
 from ..errors import InputError
 from .chance import Approach, fly
 from .contact_kernels import Body, Complexes, gap, levers
@@ -28,11 +28,11 @@ def _sigma(spin: float, a: Body, b: Body) -> Floats:
 
 def _lever(body: Body) -> float:
     """The most that a turn of one radian moves the rim along its normal."""
-    along = np.roll(body.rim, -2) - np.roll(body.rim, 2)
+    along = body.rim.take((k := np.arange(len(body.rim))) + 2, mode="wrap") - body.rim.take(k - 2, mode="wrap")
     return float(np.abs((body.rim * along.conj()).real / (np.abs(along) + 1e-300)).max())
 
 
-@fast_kernel
+@fast_helper
 def _in_disc(rng: np.random.Generator) -> tuple[complex, float]:
     while True:
         x, y = 2 * rng.random() - 1, 2 * rng.random() - 1
@@ -40,7 +40,7 @@ def _in_disc(rng: np.random.Generator) -> tuple[complex, float]:
             return complex(x, y), x * x + y * y
 
 
-@fast_kernel
+@fast_helper
 def _rotation(angle: float) -> complex:
     """Nearly exp(i angle), without the cost of a sine."""
     return complex(4 - angle * angle, 4 * angle) * (1 / (4 + angle * angle))

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['MOST_KAPPA', 'FINE_GAMMA', 'FINE_KAPPA', 'BLENDS', 'tilted', 'Evidence', 'given_partner', 'log_normalizer', 'weigh',
-           'log_likelihood', 'peak', 'scores', 'grid_point', 'likelihood_ratios', 'draw_counts']
+           'log_likelihood', 'peak', 'bin_counts', 'scores', 'grid_point', 'likelihood_ratios', 'draw_counts']
 
 # %% ../../nbs/stats/tilt.ipynb #eaa892d6
 from collections.abc import Sequence
@@ -69,10 +69,11 @@ def log_normalizer(table: Floats) -> Floats:
     return np.asarray(np.log(table @ _G.T if table.ndim == 2 else np.einsum("wpb,pb->wp", _G @ table, _G)))
 
 
-def weigh(table: Floats, angles: ArrayLike) -> Evidence:
+def weigh(table: Floats, angles: ArrayLike, log_z: Floats | None = None) -> Evidence:
     """The evidence of two angles with their joint table, or of one angle with its table from `given_partner`."""
     angles = np.atleast_1d(np.asarray(angles, float))
-    return Evidence(angles, table, log_density(angles, _GAMMA, _KAPPA).sum(axis=1), log_normalizer(table))
+    log_g = log_density(angles[:, None, None], _GAMMAS[:, None], np.sinh(_STRENGTHS)).sum(axis=0).ravel()
+    return Evidence(angles, table, log_g, log_normalizer(table) if log_z is None else log_z)
 
 # %% ../../nbs/stats/tilt.ipynb #225b55d7
 FINE_GAMMA = np.linspace(0, QUADRANT, 181)
@@ -101,6 +102,11 @@ def peak(surface: Floats) -> tuple[float, float]:
 
 # %% ../../nbs/stats/tilt.ipynb #c4fa6e39
 BLENDS = np.linspace(0, 1, 21)
+
+
+def bin_counts(evidence: Sequence[Evidence]) -> NDArray[np.intp]:
+    """How many of the events' angles lie in each bin."""
+    return np.bincount(angle_bin(np.concatenate([event.angles for event in evidence])), minlength=BINS)
 
 
 def scores(counts: NDArray[np.intp]) -> Floats:
