@@ -46,7 +46,7 @@ def _fill_field(rim: Complexes, ys: Singles, xs: Singles, field: Singles, column
         for node in range(len(field)):
             dx, dy = xs[node] - x, ys[node] - y
             t = min(max((dx * ex + dy * ey) * scale, zero), one)
-            field[node] = min((dx - t * ex) * (dx - t * ex) + (dy - t * ey) * (dy - t * ey), field[node])
+            field[node] = np.minimum((dx - t * ex) * (dx - t * ex) + (dy - t * ey) * (dy - t * ey), field[node])
     for node in range(len(field)):
         field[node] = math.sqrt(field[node])
     for k in range(len(rim)):  # each edge to the right of a node flips it between outside and inside
@@ -78,8 +78,9 @@ def make_body(outline: ArrayLike) -> Body:
 
 # %% ../../nbs/stats/contact_kernels.ipynb #0adbb2ad
 @fast_helper
-def _distance(field: Floats, u: float, v: float, cell: float) -> float:
-    """The signed distance at column `u` and row `v` of a field."""
+def _distance(field: Floats, cell: float, point: complex) -> float:
+    """The signed distance at a point of a field, which is given in cells from its corner."""
+    u, v = point.real, point.imag
     x, y = min(max(u, 0.0), field.shape[1] - 1.001), min(max(v, 0.0), field.shape[0] - 1.001)
     i, j, one = np.uint64(y), np.uint64(x), np.uint64(1)  # unsigned, to spare the test for a negative index
     low = field[i, j] + (x - j) * (field[i, j + one] - field[i, j])
@@ -93,16 +94,15 @@ def _distance(field: Floats, u: float, v: float, cell: float) -> float:
 @fast_kernel
 def gap(a: Body, b: Body, position: complex, turn: complex, start: np.int64) -> tuple[float, np.int64]:
     """The distance from `a` to `b` (negative if they overlap), and the point of `b`'s rim that is nearest."""
-    field, rim, cell, stride = a.field, b.rim, a.cell, 1 / b.spacing
+    field, rim, cell = a.field, b.rim, a.cell
     origin, scaled = (position - a.corner) * (1 / cell), turn * (1 / cell)
-    least, nearest, step = math.inf, start, 0
-    while step < _RIM_POINTS:
-        k = (start + step) % _RIM_POINTS
-        point = origin + scaled * rim[k]
-        distance = _distance(field, point.real, point.imag, cell)
-        if distance < least:
-            least, nearest = distance, k
-        step += 1 + int((distance - least) * stride)
+    least, nearest = math.inf, start
+    for middle in range(start, start + _RIM_POINTS, 7):
+        if _distance(field, cell, origin + scaled * rim[middle - _RIM_POINTS]) - 3 * b.spacing < least:
+            for near in range(middle - 3, middle + 4):
+                k = near + _RIM_POINTS * ((near < 0) - (near >= _RIM_POINTS) - (near >= 2 * _RIM_POINTS))
+                distance = _distance(field, cell, origin + scaled * rim[np.uint64(k)])
+                nearest, least = (np.int64(k), distance) if distance < least else (nearest, least)
     return least, nearest
 
 # %% ../../nbs/stats/contact_kernels.ipynb #4216407d
@@ -124,7 +124,7 @@ def _caps(a: Body, b: Body, position: complex, turn: complex) -> tuple[float, co
     k, end, outside = 0, _RIM_POINTS, False
     while k <= end:
         point = origin + scaled * rim[k % _RIM_POINTS]
-        distance = _distance(field, point.real, point.imag, cell)
+        distance = _distance(field, cell, point)
         if not outside and (distance > 0 or k == 0):  # sum over one lap from the first point that is outside
             area, moment, entry, before, last = 0.0, 0j, point, distance, point
             outside, end = distance > 0, k + _RIM_POINTS
@@ -144,10 +144,11 @@ def _nearest_point(a: Body, b: Body, position: complex, turn: complex, k: np.int
     """The place on `b`'s rim, near its point `k`, that is closest to `a`."""
     before, at, after = b.rim[k - 1], b.rim[k], b.rim[(k + 1) % _RIM_POINTS]
     origin, scaled = (position - a.corner) * (1 / a.cell), turn * (1 / a.cell)
+    field, cell = a.field, a.cell
     p, q, r = origin + scaled * before, origin + scaled * at, origin + scaled * after
-    middle = _distance(a.field, q.real, q.imag, a.cell)
-    fall = _distance(a.field, p.real, p.imag, a.cell) - middle
-    rise = _distance(a.field, r.real, r.imag, a.cell) - middle
+    middle = _distance(field, cell, q)
+    fall = _distance(field, cell, p) - middle
+    rise = _distance(field, cell, r) - middle
     offset = min(max((fall - rise) / (2 * abs(fall + rise) + 1e-12), -0.5), 0.5)
     point: complex = position + turn * (at + (after - before) * (offset / 2))
     return point
