@@ -194,7 +194,9 @@ website:
                   - simulate/example.ipynb
               - section: "Studies"
                 contents:
+                  - study/assistants.ipynb
                   - study/workers.ipynb
+                  - study/starting.ipynb
                   - study/sources.ipynb
                   - study/archive.ipynb
                   - study/staging.ipynb

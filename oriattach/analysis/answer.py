@@ -20,6 +20,7 @@ from .verdict import significant
 from ..errors import InputError
 from ..stats.planning import event_kinds, fewest
 from ..stats.preference import FEWEST_ANGLES
+from ..stats.spin import FASTEST
 
 # %% ../../nbs/analysis/answer.ipynb #f87e3596
 def plural(category: str | None) -> str:
@@ -115,7 +116,7 @@ def _needed(findings: Findings, group: Group) -> str:
     ]
     outline, n, have = getattr(attachments[k], f"outline_{own[k]}"), group["symmetry"], group["n_events"]
     ends, sides = ("corners", "faces") if n > 2 else ("tips", "sides")
-    turning = group["spin_ci"][1] is None or group["spin_ci"][1] > 300
+    turning = group["spin_ci"][1] is None or group["spin_ci"][1] > FASTEST
     rng, alpha = np.random.default_rng(findings.settings["seed"]), max(0.05 / len(ranked(findings.groups)), 0.002)
     said = f" No number can show one for the {ends} until a movie bounds how fast they turn." * turning
     with suppress(InputError):

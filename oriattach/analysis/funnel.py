@@ -13,7 +13,7 @@ import numpy as np
 from scipy.stats import mannwhitneyu
 
 from .events import FLAGS, ROUND, split_flags
-from .findings import Findings, Group
+from .findings import Findings, Group, own_sides
 
 # %% ../../nbs/analysis/funnel.ipynb #073f4c93
 class Loss(NamedTuple):
@@ -41,8 +41,7 @@ def losses(findings: Findings) -> list[Loss]:
 def uneven_loss(findings: Findings, group: Group) -> str:
     """A warning if the events that a group lost have other angles than those that it kept. Otherwise empty."""
     events, sides = findings.events, []
-    for own, other in ("ab", "ba"):
-        inside = (events[f"category_{own}"] == group["category"]) & (events[f"category_{other}"] == group["partner"])
+    for own, _, inside in own_sides(events, group):
         sides.append(events[f"folded_{own}_deg"].where(inside & ~events["flags"].str.contains(f"round_{own}")))
     angles, keep = sides[0].to_frame().join(sides[1]).mean(axis=1), events["keep"].to_numpy(bool)
     kept, lost = angles[keep].dropna(), angles[~keep].dropna()

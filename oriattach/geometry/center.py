@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ..compiled import kernel
+from ..compiled import helper, kernel
 from .outlines import Array, Particle, Template
 from .overlap import overlap_moments
 from .points import Points
@@ -22,7 +22,7 @@ from .symmetry import fold_angle
 LEAST_DEPTH = 0.3  # px
 
 
-@kernel
+@helper
 def _grown(rim: Array, angle: float, x: float, y: float, margin: float) -> Points:
     """An outline pushed outward by `margin`, turned by `angle` and moved to (x, y)."""
     cos, sin, polygon = math.cos(angle), math.sin(angle), np.empty((len(rim), 2))
@@ -32,7 +32,7 @@ def _grown(rim: Array, angle: float, x: float, y: float, margin: float) -> Point
     return polygon
 
 
-@kernel
+@helper
 def _deepest(template: Template, pose: Array, points: Points) -> tuple[float, float, float, float]:
     """The greatest depth of some points inside a placed outline, the spot halfway out, and the way out as an angle."""
     measured, k = np.empty((len(points), 3)), 0

@@ -11,11 +11,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import kernel
+from ..compiled import helper, kernel
 from .points import Points
 
 # %% ../../nbs/geometry/overlap.ipynb #d43967ac
-@kernel
+@helper
 def _under(x0: float, y0: float, x1: float, y1: float) -> tuple[float, float, float]:
     """The area between a segment and the x axis, and its first moments."""
     width = x1 - x0
@@ -23,7 +23,7 @@ def _under(x0: float, y0: float, x1: float, y1: float) -> tuple[float, float, fl
     return width * (y0 + y1) / 2, moment_x, width * (y0 * y0 + y0 * y1 + y1 * y1) / 6
 
 
-@kernel
+@helper
 def _edges_above(polygon: Points, other: Points) -> NDArray[np.int64]:
     """The edges of a polygon that share some range of x with another. Edge i ends at vertex i."""
     low, high, edges, count = math.inf, -math.inf, np.empty(len(polygon), np.int64), 0

@@ -11,7 +11,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import fast_kernel
+from ..compiled import fast_helper, fast_kernel
 from .outlines import Array, Template, look_up, nearest_vertex
 
 # %% ../../nbs/geometry/pose_kernels.ipynb #4146abb9
@@ -21,7 +21,7 @@ def loss(u: float) -> float:
     return u * u / (1 + (u * u if u > 0 else -u / 2))
 
 
-@fast_kernel
+@fast_helper
 def _weight(u: float) -> float:
     """The slope of `loss`, over 2u."""
     return 1 / (1 + u * u) ** 2 if u > 0 else (1 - u / 4) / (1 - u / 2) ** 2
@@ -47,7 +47,7 @@ Singles = NDArray[np.float32]
 _WAYS = 32  # of laying an outline against one boundary point
 
 
-@fast_kernel
+@fast_helper
 def _distance_table(template: Template) -> Singles:
     """The signed distance, in cells, of the middle of each cell."""
     rim, table, cell = template
@@ -60,7 +60,7 @@ def _distance_table(template: Template) -> Singles:
     return distances
 
 
-@fast_kernel
+@fast_helper
 def _add_point(
     distances: Singles, ways: Singles, dx: float, dy: float, other: float, scale: float, costs: Singles
 ) -> None:
@@ -111,7 +111,7 @@ def propose(template: Template, boundary: Array, other: Array, tolerance: float)
     return proposals[:count]
 
 # %% ../../nbs/geometry/pose_kernels.ipynb #d07241a4
-@fast_kernel
+@fast_helper
 def _step(pose: Array, boundary: Array, own: Array, other: Array, tolerance: float, inverse: Array) -> float:
     """Improve `pose` by one Gauss-Newton step, write the inverse of the normal matrix, and return the move in px."""
     tt = tx = ty = xx = xy = yy = gt = gx = gy = arm = total = 0.0
@@ -198,7 +198,7 @@ def scatter(measured: Array) -> float:
     return sigma
 
 # %% ../../nbs/geometry/pose_kernels.ipynb #1b44e8f9
-@fast_kernel
+@fast_helper
 def _alike(one: Array, two: Array, tolerance: float) -> bool:
     """Whether two results of `measure` describe the same placed outline, wherever it is near the boundary."""
     for k in range(len(one)):
@@ -207,7 +207,7 @@ def _alike(one: Array, two: Array, tolerance: float) -> bool:
     return True
 
 
-@fast_kernel
+@fast_helper
 def _strike(proposals: Array, pose: Array, length: float, radius: float) -> None:
     """Rule out the proposals that lie within `radius` of a pose, or of its half-turn."""
     cos, sin, x, y = math.cos(pose[0]), math.sin(pose[0]), pose[1], pose[2]

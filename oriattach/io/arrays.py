@@ -92,8 +92,8 @@ def open_array(array: Any, labels: bool) -> Stack:
     read: Reader = partial(_index, [array] if is_image(array.shape) else array, frame)
     whole_map = isinstance(array, np.memmap) and isinstance(array.base, mmap.mmap)
     if whole_map and array.mode == "r" and array.filename and array.flags.c_contiguous:
-        read = back_to_back(Path(array.filename), array.offset, length, frame, dtype)
-    return _stack(read, length, frame, dtype)
+        return _stack(back_to_back(Path(array.filename), array.offset, length, frame, dtype), length, frame, dtype)
+    return replace(_stack(read, length, frame, dtype), held=True)
 
 
 def open_array_list(images: Sequence[Any]) -> Stack:
@@ -103,7 +103,8 @@ def open_array_list(images: Sequence[Any]) -> Stack:
         if image.shape[:2] != images[0].shape[:2]:
             raise unequal(f"frame {index}", image.shape, "frame 0", images[0].shape)
     rows, columns = images[0].shape[:2]
-    return Stack(partial(_index, list(images), None), len(images), (rows, columns), np.dtype(images[0].dtype))
+    read = partial(_index, list(images), None)
+    return Stack(read, len(images), (rows, columns), np.dtype(images[0].dtype), held=True)
 
 # %% ../../nbs/io/arrays.ipynb #4b415179
 @dataclass(frozen=True)

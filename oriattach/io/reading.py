@@ -27,6 +27,24 @@ from .names import is_one_series, undo_alphabetical, with_named_times
 from .stacks import Frame, Reader, Stack, blaming, scaled, unequal
 
 # %% ../../nbs/io/reading.ipynb #9ea61ab8
+def _sent(first: int, frames: list[Frame], start: int, stop: int) -> Iterator[Frame]:
+    return (frames[index - first] for index in range(start, stop))
+
+
+@dataclass(frozen=True)
+class _Excerpt:
+    """A reader that takes only some of its frames along to another process."""
+
+    read: Reader
+    span: range
+
+    def __call__(self, start: int, stop: int) -> Iterator[Frame]:
+        return self.read(start, stop)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial, (_sent, self.span.start, list(self.read(self.span.start, self.span.stop)))
+
+
 @dataclass(frozen=True, eq=False)
 class Movie:
     """A sequence of frames that are read on demand. Make one with `open_movie`.
@@ -65,6 +83,11 @@ class Movie:
     _convert: Callable[[Frame], Frame] = field(repr=False)
     times: NDArray[np.float64] | None = None
     pixel_sizes: NDArray[np.float64] | None = None
+    _held: bool = False
+
+    def _only(self, span: range) -> "Movie":
+        """The movie, for a worker that will read no frame outside `span`."""
+        return replace(self, _read=_Excerpt(self._read, span)) if self._held else self
 
     def __len__(self) -> int:
         return self._length
@@ -257,7 +280,7 @@ def open_stack(source: Any, *, labels: bool, still: bool = False) -> tuple[str, 
     elif isinstance(source, Movie):
         name, stack = source.name, Stack(source.frames, len(source), source.shape, source[0].dtype, notes=source.notes)
         stack = replace(stack, pixel_size=source.pixel_size, pixel_aspect=source.pixel_aspect, fps=source.fps)
-        stack = replace(stack, times=source.times, pixel_sizes=source.pixel_sizes)
+        stack = replace(stack, times=source.times, pixel_sizes=source.pixel_sizes, held=source._held)
     elif isinstance(source, list | tuple):
         name, stack = _open_list(source, labels)
     elif _is_array(source):
@@ -331,7 +354,7 @@ def make_movie(name: str, stack: Stack, convert: Callable[[Frame], Frame], pixel
     distinct = tuple(dict.fromkeys([*stack.notes, *notes]))
     movie = Movie(name, stack.shape, size, aspect, fps or stack.fps, distinct, stack.length, stack.read, convert)
     sizes = stack.pixel_sizes if size and pixel_size is None else None
-    return replace(movie, times=None if fps else stack.times, pixel_sizes=sizes)
+    return replace(movie, times=None if fps else stack.times, pixel_sizes=sizes, _held=stack.held)
 
 # %% ../../nbs/io/reading.ipynb #dfa8bd5f
 def has_color(frame: Frame) -> bool:

@@ -63,6 +63,8 @@ class Stack:
         Whether a frame's last axis holds separate channels, and not the parts of a color.
     objects : bool
         Whether the format promises 0 for the background and a value for each object.
+    held : bool
+        Whether `read` holds an array, which would go with it to any other process.
     """
 
     read: Reader
@@ -79,6 +81,7 @@ class Stack:
     pixel_sizes: NDArray[np.float64] | None = None
     channels: bool = False
     objects: bool = False
+    held: bool = False
 
     def noting(self, *notes: str) -> "Stack":
         """The same frames, with further notes."""

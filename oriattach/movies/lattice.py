@@ -8,6 +8,7 @@ __all__ = ['lattice_amplitude', 'lattice_spacing']
 # %% ../../nbs/movies/lattice.ipynb #bc0e8720
 import cv2
 import numpy as np
+from scipy import fft
 
 from .filters import blur
 from .particles import Array
@@ -26,12 +27,12 @@ _WIDEST_NM = 1.0
 
 def _peak_spacing(image: Array) -> float | None:
     """The spacing of the strongest sharp peak in the spectrum, if such peaks hold a third of the fine detail."""
-    power = np.fft.fftshift(np.abs(np.fft.fft2(image - image.mean())) ** 2).astype(np.float32)
-    frequency = np.hypot(*np.meshgrid(*(np.fft.fftshift(np.fft.fftfreq(n)) for n in image.shape[::-1])))
+    power = np.fft.fftshift(np.abs(fft.fft2(image - image.mean())) ** 2).astype(np.float32, copy=False)
+    frequency = np.sqrt(np.add.outer(*(np.fft.fftshift(np.fft.fftfreq(n)) ** 2 for n in image.shape)))
     ring = np.round(frequency * min(image.shape)).astype(int)
     typical = np.exp(np.bincount(ring.ravel(), np.log(power + 1e-20).ravel()) / np.bincount(ring.ravel()).clip(min=1))
     fine, power = (ring >= 10) & (frequency < 0.4), blur(power, 1.0)
-    peaks = fine & (power > 20 * typical[ring])
+    peaks = fine & (power > (20 * typical).take(ring))
     if not peaks.any() or power[peaks].sum() < power[fine].sum() / 3:
         return None
     return float(1 / frequency[peaks][power[peaks].argmax()])

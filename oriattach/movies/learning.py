@@ -58,7 +58,8 @@ def _signature(image: Array) -> Array:
     image = shrink(image, max(min(image.shape) // 256, 1))
     fine, middle, wide = (blur(image, sigma) for sigma in (1, 2.5, 12))
     strength, sharp = (float(part.std()) + 1e-20 for part in (middle - wide, fine - middle))
-    skew = float(np.mean(((middle - wide) / strength) ** 3))
+    score = (middle - wide) / strength
+    skew = float(np.mean(score * score * score))
     return np.array([np.log(strength), np.tanh(skew), 2 * np.log(sharp / strength)])
 
 

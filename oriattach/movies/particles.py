@@ -172,6 +172,7 @@ def polygon_moments(points: Array, ends: Array, pixels: bool = False) -> Array:
 def from_outlines(outlines: list[Array], shape: tuple[int, ...]) -> Particles:
     """The particles inside some contours of boundary pixels, holes included."""
     table = polygon_moments(*end_to_end(outlines), pixels=True) if outlines else np.zeros((0, 6))
+    table[:, 0] = table[:, 0].round()
     return _collect(table, outlines, [0] * len(outlines), shape)
 
 # %% ../../nbs/movies/particles.ipynb #01837326

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from itertools import groupby
+from operator import call
 from typing import Any
 
 import cv2
@@ -104,6 +105,12 @@ class _Work:
         assert self.movie is not None
         return [self.model.look(*frame) for frame in self.movie.with_stored(span.start, span.stop)]
 
+    def task(self, span: range) -> Callable[[], list[Seen]]:
+        """`particles`, as a task that carries no frame that it does not need."""
+        if self.masks is not None:
+            return partial(replace(self, movie=None, masks=self.masks._only(span)).particles, span)
+        return partial(replace(self, movie=self.movie and self.movie._only(span)).particles, span)
+
     def merges(self, candidates: list[tuple[Candidate, bool]]) -> list[tuple[Merge, bool]]:
         """Cut out some merges, which come with True, and touches."""
         keep = lru_cache(int(np.clip(2**25 // np.prod(self.model.grid.box[2:]), 4, 24)))
@@ -113,7 +120,7 @@ class _Work:
 
 def stretches(span: range, shape: tuple[int, int]) -> Iterator[range]:
     """Runs of frames long enough to be worth a task, and short enough to share out."""
-    length = int(np.clip(min(2**25 // (shape[0] * shape[1]), len(span) // 8), 2, 32))
+    length = int(np.clip(min(2**25 // (shape[0] * shape[1]), len(span) // 16), 2, 32))
     return (span[start : start + length] for start in range(0, len(span), length))
 
 # %% ../../nbs/movies/scan.ipynb #05cd4f76
@@ -235,7 +242,7 @@ def scan_movie(
     )
 
     def segmented() -> Iterator[Seen]:
-        for stretch in mapper(work.particles, stretches(span, model.grid.box[2:])):
+        for stretch in mapper(call, map(work.task, stretches(span, model.grid.box[2:]))):
             yield from stretch
             if progress:
                 progress(len(stretch))
@@ -243,6 +250,8 @@ def scan_movie(
     shown = _follow(
         work, span, book := Logbook(tracker, model.grid, log := PathLog(model.grid, model.pixel[0])), segmented()
     )
+    if any(each._held for each in (movie, masks) if each is not None):
+        mapper = map  # the tasks that are left would each carry the whole array
     candidates, ignored = tracker.merges()
     measures = book.measures(ignored) | model_measures(learnt, movie, shown, mapper)
     if paths := log.paths():

@@ -18,7 +18,7 @@ import seaborn as sns
 from matplotlib.axes import Axes
 
 from ..analysis.comparison import Arm
-from ..analysis.verdict import place
+from ..analysis.verdict import p_in_words, place
 from ..io.tables import write_events
 from .axes import angle_axis
 from .figures import Figures
@@ -29,7 +29,7 @@ from ..style import BLACK, BLUE
 # %% ../../nbs/report/comparison_page.ipynb #dfb3c98c
 def sentence(row: Mapping[str, Any], arms: Mapping[str, Arm]) -> str:
     """What a tested row of the table says."""
-    p = f"{'p' if row['p'] == row['p_unadjusted'] else 'adjusted p'} = {row['p']:.2g}"
+    p = p_in_words(row["p"], row["p_unadjusted"])
     start = "The preference differs" if row["p"] <= 0.05 else "The data cannot tell whether the preference differs"
     return (
         f"{start} ({p}). In {row['second']}, {place(row['zone'], arms[row['first']].result.symmetry)} are touched "
@@ -93,6 +93,7 @@ def write_comparison(
                 caption = f"The movies of {name} (that they agree: p = {arm.movies_p:.2g}): {listed}"
                 row["movies"].append(figures.add(f"{stem} movies", caption, partial(_by_movie, name, arm)))
         groups.append(row)
+    figures.write()
     page = template("comparison.html").render(
         version=version("oriattach"), names=names, groups=groups, small=table.title[table.p.isna()].tolist()
     )

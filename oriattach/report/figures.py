@@ -6,9 +6,9 @@
 __all__ = ['COLUMN', 'figure_data', 'Figures']
 
 # %% ../../nbs/report/figures.ipynb #0bd5af6c
-import io
 import logging
 import re
+import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -23,6 +23,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 
 from ..io.tables import write_events
+from ..movies.scan import Mapper
 from .pages import data_uri
 from ..style import STYLE
 
@@ -60,28 +61,57 @@ _UNDATED: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}
 logging.getLogger("matplotlib.font_manager").addFilter(lambda note: "Helvetica" not in note.getMessage())  # its weight
 
 
+_STYLED = threading.Lock()  # matplotlib has one set of settings for all threads
+
+
+def _drawn_figure(draw: Callable[..., Any]) -> Figure:
+    with _STYLED, mpl.rc_context(_PRINT):
+        figure = Figure(figsize=(COLUMN, 0.78 * COLUMN))
+        draw(ax=(ax := figure.add_axes((0.18, 0.16, 0.78, 0.75))))
+        if not ax.axison:
+            ax.set_position((0.01, 0.01, 0.98, 0.9))
+    return figure
+
+
+def _write(task: tuple[Figure, Path, Any]) -> None:
+    figure, path, settings = task
+    words = "".join(text.get_text() for ax in figure.axes[:1] for text in (ax.title, ax.xaxis.label, ax.yaxis.label))
+    own = {"svg.hashsalt": path.name, "pdf.use14corefonts": max(map(ord, words), default=0) < 256}
+    with _STYLED, mpl.rc_context(settings | own):
+        figure.savefig(path.with_suffix(".png"), dpi=220, pil_kwargs={"compress_level": 3})
+        for kind, metadata in _UNDATED.items():
+            figure.savefig(path.with_suffix(f".{kind}"), dpi=220, metadata=metadata)
+    write_events(figure_data(figure.axes[0]), path.with_suffix(".csv"))
+
+
 @dataclass
 class Figures:
-    """Draws into a folder, and lists the files."""
+    """Collects figures, and then draws them into a folder."""
 
     folder: Path
-    files: list[str] = field(default_factory=list)
+    _planned: list[tuple[dict[str, str], Callable[..., Any]]] = field(default_factory=list)
 
     def add(self, name: str, caption: str, draw: Callable[..., Any]) -> dict[str, str]:
-        """Save what `draw(ax=...)` draws, and return what a page needs to show it."""
-        stem, png = re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-"), io.BytesIO()
-        self.folder.mkdir(exist_ok=True)
-        with mpl.rc_context({**_PRINT, "svg.hashsalt": stem}):
-            figure = Figure(figsize=(COLUMN, 0.78 * COLUMN))
-            draw(ax=(ax := figure.add_axes((0.18, 0.16, 0.78, 0.75))))
-            if not ax.axison:
-                ax.set_position((0.01, 0.01, 0.98, 0.9))
-            words = "".join(text.get_text() for text in (ax.title, ax.xaxis.label, ax.yaxis.label))
-            mpl.rcParams["pdf.use14corefonts"] = max(map(ord, words), default=0) < 256
-            figure.savefig(png, dpi=220, pil_kwargs={"compress_level": 3})
-            for kind, metadata in _UNDATED.items():
-                figure.savefig(self.folder / f"{stem}.{kind}", dpi=220, metadata=metadata)
-        (self.folder / f"{stem}.png").write_bytes(png.getvalue())
-        write_events(figure_data(ax), self.folder / f"{stem}.csv")
-        self.files += [f"{stem}.{kind}" for kind in ("png", *_UNDATED, "csv")]
-        return {"uri": data_uri(png.getvalue()), "alt": caption, "file": stem}
+        """Plan what `draw(ax=...)` draws. After `write`, the result holds what a page needs to show it."""
+        shown = {"alt": caption, "file": re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")}
+        self._planned.append((shown, draw))
+        return shown
+
+    def write(self, mapper: Mapper = map, meanwhile: Callable[[], object] = int) -> list[str]:
+        """Draw each figure, have `mapper` save it, and return the names of all files.
+
+        `meanwhile` is called while the last ones are saved.
+        """
+
+        def tasks() -> Iterator[tuple[Figure, Path, Any]]:
+            settings = {key: value for key, value in mpl.rcParams.copy().items() if key != "backend"} | _PRINT
+            for shown, draw in reversed(self._planned):  # a report ends with its slowest figure
+                yield _drawn_figure(draw), self.folder.absolute() / shown["file"], settings
+            meanwhile()
+
+        if self._planned:
+            self.folder.mkdir(exist_ok=True)
+        list(mapper(_write, tasks()))
+        for shown, _ in self._planned:
+            shown["uri"] = data_uri((self.folder / f"{shown['file']}.png").read_bytes())
+        return [f"{shown['file']}.{kind}" for shown, _ in self._planned for kind in ("png", *_UNDATED, "csv")]

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from ..analysis.answer import title
-from ..analysis.findings import Findings, Group, group_events
+from ..analysis.findings import Findings, Group, group_events, own_sides
 from ..errors import InputError
 from .axes import angle_axis, axes_or_new, group_of
 from ..style import BLUE, GREY, ORANGE
@@ -57,8 +57,7 @@ def plot_approach(
 def parted(study: Findings, group: Group) -> pd.Series:
     """The folded angles, in degrees, of a group's particles in touches that came apart."""
     table, angles = study.touches, []
-    for own, other in ("ab", "ba"):
-        inside = (table[f"category_{own}"] == group["category"]) & (table[f"category_{other}"] == group["partner"])
+    for own, _, inside in own_sides(table, group):
         angles.append(table.loc[inside & (table[f"symmetry_{own}"] == group["symmetry"]), f"folded_{own}_deg"])
     return pd.concat(angles, ignore_index=True).astype(float)
 

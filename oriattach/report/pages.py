@@ -8,6 +8,7 @@ __all__ = ['format_number', 'format_interval', 'format_range', 'format_p', 'data
 # %% ../../nbs/report/pages.ipynb #529309b3
 import base64
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import jinja2
@@ -56,6 +57,7 @@ def data_uri(content: bytes, kind: str = "png") -> str:
     return f"data:image/{kind};base64," + base64.b64encode(content).decode()
 
 
+@cache
 def template(name: str) -> jinja2.Template:
     """A page's template, which escapes all text."""
     loader = jinja2.PackageLoader("oriattach.report")

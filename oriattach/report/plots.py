@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from scipy.integrate import cumulative_trapezoid
 
 from ..analysis.answer import plural, title
-from ..analysis.findings import Findings, Group, group_events, usable_pairs
+from ..analysis.findings import Findings, Group, group_events, own_sides, usable_pairs
 from ..analysis.verdict import significant
 from ..geometry.points import rigid_motion
 from .axes import angle_axis, axes_or_new, group_of, position, scale_bar
@@ -31,8 +31,7 @@ from ..style import BLACK, BLUE, GREEN, GREY, SKY, VERMILION
 def _pairs(study: Findings, group: Group) -> NDArray[np.float64]:
     """Rows of (own angle, partner's angle) in radians, one for each usable angle of the group."""
     pairs, rows = usable_pairs(study.events), []
-    for own, other in ("ab", "ba"):
-        chosen = (pairs[f"category_{own}"] == group["category"]) & (pairs[f"category_{other}"] == group["partner"])
+    for own, other, chosen in own_sides(pairs, group):
         rows.append(pairs.loc[chosen & pairs[f"angle_{own}"].notna(), [f"angle_{own}", f"angle_{other}"]])
     return np.vstack(rows)
 

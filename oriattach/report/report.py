@@ -6,6 +6,7 @@
 __all__ = ['write_report']
 
 # %% ../../nbs/report/report.ipynb #51fda2d7
+from collections.abc import Callable
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
@@ -19,6 +20,7 @@ from ..analysis.findings import ODD_SHAPES, Findings, Group, group_events
 from ..analysis.funnel import losses, uneven_loss
 from ..analysis.verdict import significant
 from ..io.tables import event_cells
+from ..movies.scan import Mapper
 from .figures import Figures
 from .gallery import cards, jpeg, path
 from .methods import methods
@@ -79,8 +81,13 @@ def _movie(findings: Findings, index: int, figures: Figures) -> dict[str, Any]:
     return vars(movie) | {"frames": frames, "figures": drawn}
 
 # %% ../../nbs/report/report.ipynb #0e71e5d7
-def write_report(findings: Findings, events: pd.DataFrame, folder: Path) -> list[str]:
-    """Write `report.html` and `figures/` into a folder, and return the figures' file names."""
+def write_report(
+    findings: Findings, events: pd.DataFrame, folder: Path, mapper: Mapper = map, meanwhile: Callable[[], object] = int
+) -> list[str]:
+    """Write `report.html` and `figures/` into a folder, and return the figures' file names.
+
+    `mapper` saves the figures, and `meanwhile` is called while it does.
+    """
     figures, said = Figures(folder / "figures"), answer(findings)
     shapes = [
         figures.add(
@@ -88,23 +95,31 @@ def write_report(findings: Findings, events: pd.DataFrame, folder: Path) -> list
         )
         for each in findings.categories
     ]
+    groups = [_group(findings, group, figures) for group in ranked(findings.groups) if findings.reliable]
+    movies = [_movie(findings, index, figures) for index in range(len(findings._recordings))]
+    slow: dict[str, Any] = {}
+
+    def rest() -> None:
+        slow.update(next_step=next_step(findings, said), cards=cards(findings, events))
+        meanwhile()
+
+    files = figures.write(mapper, rest)
     page = template("report.html").render(
         version=version("oriattach"),
         answer=said,
-        next_step=next_step(findings, said),
+        **slow,
         reliable=findings.reliable,
         checks=findings.checks.to_dict("records"),
         meanings={name: check.measure for name, check in CHECKS.items()},
         notes=findings.notes,
         settings=findings.settings,
-        groups=[_group(findings, group, figures) for group in ranked(findings.groups) if findings.reliable],
+        groups=groups,
         shapes=shapes,
         motion=findings.motion[findings.motion.diffusion_px2.notna()].to_dict("records"),
-        movies=[_movie(findings, index, figures) for index in range(len(findings._recordings))],
+        movies=movies,
         losses=losses(findings),
         methods=methods(findings),
-        cards=cards(findings, events),
         cells=event_cells(events),  # the page hands these back with the user's ticks
     )
     (folder / "report.html").write_text(page, encoding="utf-8")
-    return figures.files
+    return files

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from ..compiled import fast_kernel
+from ..compiled import fast_helper, fast_kernel
 from .distribution import Floats
 from .mle import fit
 from .montecarlo import Seed, TestResult
@@ -28,7 +28,7 @@ def largest_gap(levels: Floats) -> Floats:
     return np.asarray(np.sqrt(n) * (from_mid_step.max(axis=-1) + 0.5 / n))
 
 # %% ../../nbs/stats/gof.ipynb #afcdcecf
-@fast_kernel
+@fast_helper
 def _series_cdf(angles: Floats, gamma: float, kappa: float, out: Floats) -> None:
     work = np.zeros((3, len(angles)))
     twice_cos, near, far = work[0], work[1], work[2]

@@ -79,7 +79,8 @@ def range_evidence(
     chosen: Selection, spins: Sequence[float], rng: np.random.Generator, base: Approach = fly
 ) -> list[Evidence]:
     """The evidence of each event against collisions or another `base`, and against a first touch at some spins."""
-    pairs, evidence = [Pair.of(*each) for each in chosen.used], {}
+    pairs = [Pair.of(*each) for each in chosen.used]
+    evidence: dict[int, Evidence] = {}
     groups = kin(pairs)
     tables = chance_tables([[pairs[k] for k in members] for members in groups], spins, rng, base)
     for members, table in zip(groups, tables, strict=True):

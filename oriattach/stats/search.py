@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..compiled import fast_kernel, kernel
+from ..compiled import fast_helper, helper, kernel
 from .distribution import Floats
 from .vonmises import MAX_KAPPA, maximize_von_mises
 
 # %% ../../nbs/stats/search.ipynb #b8c83c98
-@fast_kernel
+@fast_helper
 def _derivatives(x: Floats, a: float) -> tuple[float, float]:
     """F' and F'' with respect to a**2."""
     a = max(a, 1e-5)  # both have finite limits at 0
@@ -35,7 +35,7 @@ def _derivatives(x: Floats, a: float) -> tuple[float, float]:
     return first / (2 * a), (second - first / a) / (4 * a * a)
 
 # %% ../../nbs/stats/search.ipynb #e8eaedce
-@fast_kernel
+@fast_helper
 def _bessel(kappa: float) -> tuple[float, float]:
     """exp(-kappa) I0, and I1 / (2 kappa I0)."""
     term0 = term1 = sum0 = sum1 = k = 1.0
@@ -51,7 +51,7 @@ def _bessel(kappa: float) -> tuple[float, float]:
     return sum0 / math.sqrt(2 * math.pi * kappa), sum1 / (2 * kappa * sum0)
 
 
-@kernel
+@helper
 def _loglik(cos: Floats, sin: Floats, share: float, kappa: float) -> float:
     """The sum of log g at sin(gamma)**2 = share."""
     a, b = kappa * math.sqrt(1 - share), kappa * math.sqrt(share)
@@ -65,7 +65,7 @@ def _loglik(cos: Floats, sin: Floats, share: float, kappa: float) -> float:
     return total + math.log(mirrors)
 
 # %% ../../nbs/stats/search.ipynb #d2bff08c
-@kernel
+@helper
 def _ridge(cos: Floats, sin: Floats, share: float, kappa: float, free: bool) -> tuple[float, float]:
     """The best share at this kappa (the given one unless `free`), and the slope dL/dw there."""
     w = max(kappa * kappa, 1e-12)
@@ -88,7 +88,7 @@ def _ridge(cos: Floats, sin: Floats, share: float, kappa: float, free: bool) -> 
     return share, (1 - share) * f1 + share * g1 - len(cos) * _bessel(kappa)[1]
 
 # %% ../../nbs/stats/search.ipynb #fc8a6de9
-@kernel
+@helper
 def _peak(
     cos: Floats, sin: Floats, share: float, free: bool, old: float, old_slope: float, new: float, new_slope: float
 ) -> tuple[float, float]:
@@ -106,7 +106,7 @@ def _peak(
     return share, new
 
 
-@kernel
+@helper
 def _climb(
     cos: Floats, sin: Floats, share: float, free: bool, low: float, high: float, cells: int
 ) -> tuple[float, float, float]:

@@ -78,6 +78,10 @@ def weigh(table: Floats, angles: ArrayLike, log_z: Floats | None = None) -> Evid
 # %% ../../nbs/stats/tilt.ipynb #225b55d7
 FINE_GAMMA = np.linspace(0, QUADRANT, 181)
 FINE_KAPPA = np.sinh(np.linspace(0, _STRENGTHS[-1], 601))
+_ACROSS, _ALONG = (  # a spline is linear in its values
+    interpolate.CubicSpline(coarse, np.eye(len(coarse)))(fine)
+    for coarse, fine in ((_GAMMAS, FINE_GAMMA), (_STRENGTHS, np.arcsinh(FINE_KAPPA)))
+)
 
 
 def _weights(blend: ArrayLike) -> Floats:
@@ -91,8 +95,7 @@ def log_likelihood(evidence: Sequence[Evidence], blend: ArrayLike = 0.5) -> Floa
     coarse, weights = np.zeros(len(_G)), _weights(blend)
     for event in evidence:
         coarse += event.log_g - weights @ event.log_z
-    spline = interpolate.RectBivariateSpline(_GAMMAS, _STRENGTHS, coarse.reshape(len(_GAMMAS), -1))
-    return np.asarray(spline(FINE_GAMMA, np.arcsinh(FINE_KAPPA)))
+    return np.asarray(_ACROSS @ coarse.reshape(len(_GAMMAS), -1) @ _ALONG.T)
 
 
 def peak(surface: Floats) -> tuple[float, float]:

@@ -72,7 +72,10 @@ def write_archive(value: Any, path: Path) -> None:
     """Save nested lists, dicts, arrays, tables and records."""
     arrays: dict[str, Any] = {}
     tree = json.dumps(_pack(value, arrays)).encode()
-    np.savez_compressed(path, allow_pickle=False, tree=np.frombuffer(tree, np.uint8), **arrays)
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:  # NumPy's level is slow on noise
+        for name, array in {"tree": np.frombuffer(tree, np.uint8), **arrays}.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)
 
 
 def read_archive(path: Path) -> Any:

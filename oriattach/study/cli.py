@@ -38,7 +38,7 @@ Frames = Annotated[str | None, Option(metavar="START:STOP", help="Counted from 0
 Polarity = Annotated[str | None, Option(metavar="bright|dark", help="How the particles look.")]
 ParticleSize = Annotated[float | None, Option(metavar="PX", help="A typical particle's width.")]
 Threshold = Annotated[float | None, Option(metavar="SHARE", help="Share of the contrast at which outlines lie.")]
-Jobs = Annotated[int | None, Option(help="Threads. By default, one for each core.")]
+Jobs = Annotated[int | None, Option(help="Cores to use. By default, all.")]
 Examples = Annotated[Path | None, Option(metavar="FILE", help="Paint: 1 on particles, 2 on background.")]
 Seed = Annotated[int, Option(min=0, help="Seed of all that is random.")]
 Gamma0 = Annotated[float | None, Option("--gamma0-deg", "--gamma0", help="Also run the mean test at this angle.")]

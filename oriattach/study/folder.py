@@ -10,7 +10,7 @@ import json
 import os
 import secrets
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -31,8 +31,10 @@ from ..io.tables import write_events
 from ..report.methods import methods
 from ..report.report import write_report
 from .archive import is_archive, read_archive, write_archive
+from .assistants import ready
 from .review import reviewed
 from .staging import checksum, files_in, settled, staged
+from .workers import threads
 
 FORMAT_VERSION = 2
 _FIXED = ("results.json", "events.csv", "record.npz", "report.html")
@@ -158,6 +160,11 @@ def _write_measured(findings: Findings, new: Path) -> None:
         write_painting(dict(findings._painting), new / "examples.tif")
 
 
+def _write_report(findings: Findings, new: Path, meanwhile: Callable[[], object] = int) -> list[str]:
+    with threads(1 + ready(), assisted=True) as mapper:  # only assistants that the analysis left behind
+        return write_report(findings, _with_reasons(findings), new, mapper, meanwhile)
+
+
 def _write_results(findings: Findings, new: Path, figures: list[str], staying: Mapping[str, str | None]) -> None:
     """Write `results.json`, which lists all that is in `new` by now, and the study's files that stay as they are."""
     checksums = {**staying, **{name: checksum(new, name) for name in files_in(new) if name not in _FIXED}}
@@ -182,8 +189,7 @@ def save(findings: Findings, folder: Path, *, overwrite: bool = False) -> None:
     _ = findings.groups  # a table that cannot be used is the caller's to correct
     try:
         with staged(folder, last="results.json", owned=lambda: _replaceable(folder, overwrite)) as new:
-            _write_measured(findings, new)
-            _write_results(findings, new, write_report(findings, _with_reasons(findings), new), {})
+            _write_results(findings, new, _write_report(findings, new, lambda: _write_measured(findings, new)), {})
     except InputError as error:
         raise InputError(f"{error} {_rescue(findings)}") from error
     except Exception as error:
@@ -199,7 +205,7 @@ def refresh(findings: Findings, folder: Path) -> None:
     """Rewrite the report, figures and results of a study folder. `events.csv` stays as the user left it."""
     with staged(folder, last="results.json", owned=lambda: set(filter(_is_derived, _owned(folder)))) as new:
         staying = {name: written for name, written in _read_results(folder).checksums.items() if not _is_derived(name)}
-        _write_results(findings, new, write_report(findings, _with_reasons(findings), new), staying)
+        _write_results(findings, new, _write_report(findings, new), staying)
 
 # %% ../../nbs/study/folder.ipynb #06d6b2fc
 def _complete(events: pd.DataFrame, attachments: list[Attachment | None]) -> pd.DataFrame:

@@ -102,13 +102,6 @@ def segment(
     >>> import oriattach as oa
     >>> int(oa.segment(oa.simulate_movie(n_events=3, n_decoys=0, rng=0).movie)[0].max())
     6
-
-    Examples
-    --------
-    >>> import oriattach as oa
-    >>> labels = oa.segment(oa.simulate_movie(n_events=3, n_decoys=0, rng=0).movie)
-    >>> int(labels[0].max())
-    6
     """
     look = Look.at(movie, examples, pixel_size, ScanOptions(region, frames, polarity, particle_size, threshold))
     for doubt in look.learnt.doubts:

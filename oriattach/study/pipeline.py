@@ -6,6 +6,7 @@
 __all__ = ['legible', 'progress_bar', 'analyze']
 
 # %% ../../nbs/study/pipeline.ipynb #f0a2b7fb
+import math
 import os
 import re
 import sys
@@ -29,6 +30,7 @@ from ..io.classes import chosen_classes
 from ..movies.options import ScanOptions
 from .sources import Source, open_sources, scan_source, with_examples
 from .staging import check_writable
+from .starting import compiling_the_rest, frame_workers
 from .study import Study
 from .workers import cluster, threads
 
@@ -101,8 +103,10 @@ def _run(
         stack.enter_context(installation_faults())
         stack.enter_context(announce_compiling())
         local = stack.enter_context(threads(jobs))
-        check_installation(settings["method"])
-        mapper = local if scheduler is None else stack.enter_context(cluster(scheduler))
+        with compiling_the_rest(jobs):
+            check_installation(settings["method"])
+        pixels = sum(source.frame_count(options) * math.prod(source.opened[0].shape) for source in sources)
+        mapper = stack.enter_context(frame_workers(jobs, pixels) if scheduler is None else cluster(scheduler))
         # Short movies cannot fill a cluster one at a time.
         each_movie = map if scheduler is None else stack.enter_context(threads(min(len(sources), 16)))
         total = sum(source.frame_count(options) for source in sources)
@@ -221,7 +225,7 @@ def analyze(
     rng : int, Generator or None
         The seed. With None one is drawn. It is recorded either way.
     jobs : int
-        Threads to use. By default, one for each core.
+        Cores to use. By default, all.
     scheduler : str or distributed.Client
         A Dask cluster that reads and segments the frames.
     checkpoints : path
