@@ -65,6 +65,18 @@ def test_lengths_allow_for_a_zoom():
     assert event.length_a_nm == pytest.approx(13.2, rel=0.05) and event.length_a_px == pytest.approx(39.6, rel=0.05)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("gaps", [(4, 0), (4, 3, 3, 0, 0, 0, 0, 0, 0, 0)])
+def test_two_rods_that_fill_a_tight_crop_are_no_field_of_view(gaps, sign):
+    y, x = np.mgrid[:48, :96]
+    along = x - np.clip(x, 36, 60)
+    masks = [(np.hypot(along, y - 16 + gap) < 7) | (np.hypot(along, y - 29 - gap) < 7) for gap in gaps]
+    clean = np.array([cv2.GaussianBlur(mask.astype(np.float32), (0, 0), 1) for mask in masks])
+    events = oa.analyze(np.random.default_rng(0).normal(500 + 100 * sign * clean, 4)).events
+    assert events.frame.tolist() == [gaps.index(0)]
+    assert events[["folded_a_deg", "folded_b_deg"]].to_numpy().min() > 75
+
+
 def test_a_cut_to_another_field_splits_the_movie():
     first, second = (
         oa.simulate_movie(n_events=n, n_frames=10, half_width=size, rng=0).labels for n, size in ((7, 6), (5, 7))

@@ -41,9 +41,16 @@ def inside_bars(images: Sequence[Array]) -> Box:
     return left, top, columns - left - right, rows - top - bottom
 
 # %% ../../nbs/movies/field.ipynb #5a34dd24
-def _holds_things(image: Array, inside: Array, step: float) -> bool:
-    """Whether a patch, `step` above the corners, is even but for two or more features or a very strong one."""
-    inner = cv2.erode(inside, square(len(image) / 12)) > 0
+def _patches(image: Array, level: float, step: float) -> Sequence[Array]:
+    """The outer contours of all that differs from the corners' grey."""
+    differs = cv2.morphologyEx((np.abs(image - level) > 0.4 * step).view(np.uint8), cv2.MORPH_OPEN, square(5))
+    return cv2.findContours(differs, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]
+
+
+def _holds_things(image: Array, inside: Array, level: float, step: float) -> bool:
+    """Whether a patch, `step` off the corners' `level`, is even but for two or more features or a very strong one."""
+    enclosed = cv2.drawContours(np.zeros_like(inside), _patches(image, level, step), -1, (1,), cv2.FILLED)
+    inner = cv2.erode(inside & enclosed, square(max(len(image) / 12, 5))) > 0
     if inner.sum() < 100:
         return False
     filled = np.where(inner, image, np.median(image[inner]))
@@ -76,18 +83,16 @@ def field_of_view(images: Sequence[Array]) -> Array | None:
     step = abs(middle - level)
     if step <= 6 * quiet_level(image - blur(image, 3))[1] + 0.02 * np.ptp(image):
         return None
-    differs = cv2.morphologyEx((np.abs(image - level) > 0.4 * step).view(np.uint8), cv2.MORPH_OPEN, square(5))
-    contours = cv2.findContours(differs, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]
-    if not contours:
+    if not (contours := _patches(image, level, step)):
         return None
     hull: Array = cv2.convexHull(contour := max(contours, key=cv2.contourArea))
-    inside = cv2.fillConvexPoly(np.zeros_like(differs), hull, (1,))
+    inside = cv2.fillConvexPoly(np.zeros(image.shape, np.uint8), hull, (1,))
     outside, (_, _, width, height) = cv2.dilate(inside, square(7)) == 0, cv2.boundingRect(hull)
     if not (outside.mean() > 0.01 and inside.mean() > 0.12 and cv2.contourArea(contour) > 0.9 * cv2.contourArea(hull)):
         return None
     rim = cv2.morphologyEx(image, cv2.MORPH_GRADIENT, square(rows / 20))[hull[:, 0, 1], hull[:, 0, 0]]
     plain = np.quantile(np.abs(image[outside] - level), 0.8) < 0.12 * step and np.quantile(rim, 0.8) > 0.4 * step
     spans = (width == columns or height == rows) and middle > level
-    if not (plain and (spans or any(_holds_things(each, inside, step) for each in small[:2]))):
+    if not (plain and (spans or any(_holds_things(each, inside, level, step) for each in small[:2]))):
         return None
     return np.asarray((hull[:, 0] + 0.5) * factor - 0.5)
