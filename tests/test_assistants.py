@@ -15,6 +15,7 @@ import tifffile
 
 import oriattach as oa
 from oriattach.io.reading import open_movie
+from oriattach.movies.scan import stretches
 from oriattach.study import assistants, starting
 
 
@@ -123,3 +124,11 @@ def test_an_assistant_ends_when_its_parent_is_killed():
         if not psutil.wait_procs([other], 0.1)[1] or other.status() == psutil.STATUS_ZOMBIE:
             return
     pytest.fail("the assistant outlived its parent")
+
+
+@pytest.mark.parametrize("shape", [(64, 64), (2048, 2048), (8192, 8192)])
+def test_stretches_hold_each_frame_once(shape):
+    for count in [*range(70), 600, 1001]:
+        parts = list(stretches(range(7, 7 + count), shape))
+        assert [frame for part in parts for frame in part] == list(range(7, 7 + count))
+        assert all(1 <= len(part) <= 32 for part in parts)

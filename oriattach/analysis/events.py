@@ -10,6 +10,8 @@ __all__ = ['ROUND', 'FLAGS', 'COLUMNS', 'CLUSTER', 'TOUCH_COLUMNS', 'Recording',
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
+from operator import call
 from typing import Any
 
 import numpy as np
@@ -214,27 +216,36 @@ TOUCH_COLUMNS = [
 ]
 
 
+def _align_touch(settings: Mapping[str, Any], touch: Merge) -> Attachment | None:
+    with suppress(ValueError, ArithmeticError):  # a touch is only an illustration, and is counted in the notes
+        options = {name: settings[name] for name in ("min_aspect", "symmetry")}
+        if set((fit := align_aggregate(touch.a, touch.b, touch.aggregate, **options)).flags + touch.flags) < ROUND:
+            return fit
+    return None
+
+
 def _touches(recordings: Sequence[Recording], settings: Mapping[str, Any], mapper: Mapper) -> pd.DataFrame:
     """A row for each sampled touch that can be measured. The tracks have their movie's own numbers."""
-
-    def row(recording: Recording, touch: Merge) -> dict[str, Any] | None:
-        with suppress(ValueError, ArithmeticError):  # a touch is only an illustration, and is counted in the notes
-            options = {name: settings[name] for name in ("min_aspect", "symmetry")}
-            if set((fit := align_aggregate(touch.a, touch.b, touch.aggregate, **options)).flags + touch.flags) < ROUND:
-                return _row(recording, touch, fit) | dict(zip(("track_a", "track_b"), touch.parents, strict=True))
-        return None
-
-    rows = mapper(lambda each: row(*each), ((each, touch) for each in recordings for touch in each.scan.touches))
-    return pd.DataFrame([*filter(None, rows)], columns=[*TOUCH_COLUMNS, "track_a", "track_b"])
+    found = [(recording, touch) for recording in recordings for touch in recording.scan.touches]
+    fits = mapper(partial(_align_touch, settings), (touch for _, touch in found))
+    rows = [
+        _row(recording, touch, fit) | dict(zip(("track_a", "track_b"), touch.parents, strict=True))
+        for (recording, touch), fit in zip(found, fits, strict=True)
+        if fit is not None
+    ]
+    return pd.DataFrame(rows, columns=[*TOUCH_COLUMNS, "track_a", "track_b"])
 
 # %% ../../nbs/analysis/events.ipynb #2bb4459f
 def measure(recordings: Sequence[Recording], settings: Mapping[str, Any], mapper: Mapper = map) -> Measurements:
     """Categorize and align every merge, with the `settings` of a study."""
     found = [(recording, merge) for recording in recordings for merge in recording.scan.merges]
     categories, category = _sort(found, settings)
-    tasks = ((merge, category.get((i, "a")), category.get((i, "b")), settings) for i, (_, merge) in enumerate(found))
+    tasks = (
+        partial(_align, merge, category.get((i, "a")), category.get((i, "b")), settings)
+        for i, (_, merge) in enumerate(found)
+    )
     rows, attachments, notes, crashes = [], [], [], []
-    for event, outcome in enumerate(mapper(lambda task: _align(*task), tasks)):
+    for event, outcome in enumerate(mapper(call, tasks)):
         attachment = None if isinstance(outcome, Exception) else outcome
         if isinstance(outcome, Exception):
             notes.append(f"Event {event} could not be aligned ({_cause(outcome)}).")

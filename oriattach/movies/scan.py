@@ -121,7 +121,9 @@ class _Work:
 def stretches(span: range, shape: tuple[int, int]) -> Iterator[range]:
     """Runs of frames long enough to be worth a task, and short enough to share out."""
     length = int(np.clip(min(2**25 // (shape[0] * shape[1]), len(span) // 16), 2, 32))
-    return (span[start : start + length] for start in range(0, len(span), length))
+    while span:  # the last ones shrink, so that the workers finish together
+        yield span[: (taken := min(length, max(len(span) // 4, length // 4, 2)))]
+        span = span[taken:]
 
 # %% ../../nbs/movies/scan.ipynb #05cd4f76
 def _masks_fit(model: Model, frame: Array, labels: Array) -> bool:

@@ -115,7 +115,7 @@ def _run(
         recordings = tuple(map(_with_legible_text, scanned))
 
         def counting(work: Callable[[Any], Any], items: Any) -> Any:
-            for result in local(work, items):
+            for result in (mapper if scheduler is None else local)(work, items):
                 bar.update()
                 yield result
 

@@ -17,6 +17,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from operator import call
+from threading import Condition
 from typing import Any
 
 import cv2
@@ -47,17 +48,22 @@ def _bounded_map(
             future.cancel()
 
 # %% ../../nbs/study/workers.ipynb #141fc942
-def _shared_map(
-    pool: ThreadPoolExecutor, run: Callable[..., Any], ahead: int, work: Callable[[Any], Any], items: Iterable[Any]
-) -> Iterator[Any]:
-    """A bounded map whose caller, rather than wait for a result, does a task that no thread has started."""
-    unclaimed: deque[tuple[Future[Any], Any]] = deque()
+class _Crew:
+    """Threads that share one queue. Whoever waits for a result does a task that nobody has started."""
 
-    def do_one(run: Callable[..., Any]) -> bool:
+    def __init__(self, pool: ThreadPoolExecutor, run: Callable[..., Any]) -> None:
+        self._pool, self._run, self._changed = pool, run, Condition()
+        self._unclaimed: deque[tuple[Future[Any], Callable[[Any], Any], Any]] = deque()
+
+    def _wake(self, _: object = None) -> None:
+        with self._changed:
+            self._changed.notify_all()
+
+    def _do_one(self, run: Callable[..., Any]) -> None:
         try:
-            future, item = unclaimed.popleft()
+            future, work, item = self._unclaimed.popleft()
         except IndexError:
-            return False
+            return
         if future.set_running_or_notify_cancel():
             try:
                 future.set_result(run(work, item))
@@ -65,19 +71,20 @@ def _shared_map(
                 future.set_exception(error)
                 if not isinstance(error, Exception):  # an interrupt must not wait for its turn
                     raise
-        return True
 
-    def submit(_: Any, item: Any) -> Future[Any]:
-        unclaimed.append((future := Future[Any](), item))
-        pool.submit(do_one, run)
+    def submit(self, work: Callable[[Any], Any], item: Any) -> Future[Any]:
+        (future := Future[Any]()).add_done_callback(self._wake)
+        self._unclaimed.append((future, work, item))
+        self._pool.submit(self._do_one, self._run)
+        self._wake()
         return future
 
-    def result(future: Future[Any]) -> Any:
-        while not future.done() and do_one(call):
-            pass
+    def result(self, future: Future[Any]) -> Any:
+        while not future.done():
+            self._do_one(call)
+            with self._changed:
+                self._changed.wait_for(lambda: future.done() or self._unclaimed)
         return future.result()
-
-    return _bounded_map(submit, result, lambda: ahead, work, items)
 
 
 def core_count() -> int:
@@ -107,7 +114,8 @@ def threads(jobs: int | None = None, *, assisted: bool = False) -> Iterator[Mapp
             stack.callback(sys.setswitchinterval, sys.getswitchinterval())
             sys.setswitchinterval(1e-4)
         pool = stack.enter_context(ThreadPoolExecutor(max(jobs - 1, 1)))
-        yield map if jobs == 1 else partial(_shared_map, pool, delegate if assisted else call, 3 * jobs)
+        crew = _Crew(pool, delegate if assisted else call)
+        yield map if jobs == 1 else partial(_bounded_map, crew.submit, crew.result, lambda: 3 * jobs)
 
 # %% ../../nbs/study/workers.ipynb #41b68212
 _PATIENCE_S = 60.0
