@@ -52,7 +52,7 @@ def test_what_cannot_be_compared_is_refused(studies):
 
 
 def test_the_page_in_a_browser(studies, tmp_path, browser, monkeypatch):
-    monkeypatch.setattr("oriattach.study.folder.write_report", lambda *_: [])
+    monkeypatch.setattr("oriattach.study.folder.write_report", lambda *given: given[-1]() or [])  # the tables alone
     folders = [tmp_path / "=1+1 <img src=x>", tmp_path / "$a_$ & 'µ'"]
     for folder, name in zip(folders, ("long", "mixed"), strict=True):
         studies[name].save(folder)

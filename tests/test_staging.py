@@ -152,7 +152,7 @@ def test_a_study_opens_after_a_kill_at_any_step_of_its_save(tmp_path, monkeypatc
     old = Path(__file__).with_name("study_format_1")
     study = oa.Study.load(old)
     study.events["remark"], study.settings = "new", study.settings | {"seed": 7}
-    monkeypatch.setattr(study_folder, "write_report", lambda *_: [])
+    monkeypatch.setattr(study_folder, "write_report", lambda *given: given[-1]() or [])  # the tables alone
     study.save(tmp_path / "new")
     monkeypatch.setattr(study_folder, "write_archive", lambda _, path: shutil.copy(tmp_path / "new/record.npz", path))
     seen = set()

@@ -58,7 +58,8 @@ def elsewhere(tmp_path_factory, monkeypatch):
 def one_figure(monkeypatch):
     """Draw a small report, for tests of what happens to files."""
 
-    def write_report(findings, events, new):
+    def write_report(findings, events, new, mapper, meanwhile):
+        meanwhile()
         (new / "figures").mkdir()
         (new / "figures" / "new.svg").write_text("drawn")
         (new / "report.html").write_text("drawn")
