@@ -47,8 +47,12 @@ class _Table:
                 self.angles[self.category == name] = to_quadrant(self.angles[self.category == name], n)
         self.usable = ~np.isnan(self.angles)
 
-    def names(self) -> list[tuple[str, str]]:
-        return sorted(set(zip(self.category[self.usable].tolist(), self.partner[self.usable].tolist(), strict=True)))
+    def groups(self) -> list[Group]:
+        names = set(zip(self.category[self.usable].tolist(), self.partner[self.usable].tolist(), strict=True))
+        return [
+            {"name": f"{own} | {other}" if other else own, "category": own, "partner": other or None}
+            for own, other in sorted(names)
+        ]
 
     def inside(self, category: str, partner: str) -> NDArray[np.bool_]:
         return np.asarray(self.usable & (self.category == category) & (self.partner == partner))
@@ -56,10 +60,7 @@ class _Table:
 
 def group_names(pairs: pd.DataFrame) -> list[Group]:
     """The `name`, `category` and `partner` of each group that has an angle."""
-    return [
-        {"name": f"{category} | {partner}" if partner else category, "category": category, "partner": partner or None}
-        for category, partner in _Table(pairs).names()
-    ]
+    return _Table(pairs).groups()
 
 
 def members(pairs: pd.DataFrame, category: str | None, partner: str | None) -> tuple[list[int], list[str]]:
@@ -201,7 +202,7 @@ def summarize(
     kappa0, n_resamples = check_kappa0(kappa0), check_resamples(n_resamples)
     gamma0 = None if gamma0 is None else check_gamma0(gamma0, symmetric=False)
     seed, groups = int(generator(rng).integers(2**63)), []
-    for group in group_names(pairs):
+    for group in table.groups():
         name, category, partner, notes = group["name"], group["category"], group["partner"] or "", []
         inside, folded = table.inside(category, partner), bool(symmetric.get(category, True))
         n = max((symmetry or {}).get(category, 2), 2)

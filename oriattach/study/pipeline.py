@@ -105,17 +105,19 @@ def _run(
         local = stack.enter_context(threads(jobs))
         with compiling_the_rest(jobs):
             check_installation(settings["method"])
-        pixels = sum(source.frame_count(options) * math.prod(source.opened[0].shape) for source in sources)
+        counts = [source.frame_count(options) for source in sources]
+        pixels = sum(count * math.prod(source.opened[0].shape) for count, source in zip(counts, sources, strict=True))
         mapper = stack.enter_context(frame_workers(jobs, pixels) if scheduler is None else cluster(scheduler))
         # Short movies cannot fill a cluster one at a time.
         each_movie = map if scheduler is None else stack.enter_context(threads(min(len(sources), 16)))
-        total = sum(source.frame_count(options) for source in sources)
-        bar = stack.enter_context(progress_bar(total, progress))
+        bar = stack.enter_context(progress_bar(sum(counts), progress))
         scanned = each_movie(lambda source: scan_source(source, options, mapper, bar.update, store), sources)
         recordings = tuple(map(_with_legible_text, scanned))
 
+        aligning = mapper if scheduler is None else local  # a cluster only reads frames
+
         def counting(work: Callable[[Any], Any], items: Any) -> Any:
-            for result in (mapper if scheduler is None else local)(work, items):
+            for result in aligning(work, items):
                 bar.update()
                 yield result
 
