@@ -74,7 +74,12 @@ website:
                 contents:
                   - geometry/categories.ipynb
                   - geometry/two_to_one.ipynb
+                  - geometry/polygons.ipynb
                   - geometry/outlines.ipynb
+                  - geometry/grid.ipynb
+                  - geometry/particles.ipynb
+                  - geometry/drawing.ipynb
+                  - geometry/neighbors.ipynb
                   - geometry/poses.ipynb
                   - geometry/flags.ipynb
                   - geometry/align.ipynb
@@ -124,39 +129,38 @@ website:
                   - io/microscopes.ipynb
                   - io/spreadsheets.ipynb
                   - io/tables.ipynb
-              - section: "Movies"
+              - section: "Segmentation"
                 contents:
-                  - movies/particles.ipynb
-                  - movies/filters.ipynb
-                  - movies/field.ipynb
-                  - movies/marks.ipynb
-                  - movies/cleaning.ipynb
-                  - movies/lattice.ipynb
-                  - movies/background.ipynb
-                  - movies/regions.ipynb
-                  - movies/spots.ipynb
-                  - movies/segmentation.ipynb
-                  - movies/calibration.ipynb
-                  - movies/drawing.ipynb
-                  - movies/teaching.ipynb
-                  - movies/model.ipynb
-                  - movies/options.ipynb
-                  - movies/jitter.ipynb
-                  - movies/learning.ipynb
-                  - movies/previews.ipynb
-                  - movies/neighbors.ipynb
-                  - movies/drift.ipynb
-                  - movies/linking.ipynb
-                  - movies/continuity.ipynb
-                  - movies/bonds.ipynb
-                  - movies/tracking.ipynb
-                  - movies/paths.ipynb
-                  - movies/logbook.ipynb
-                  - movies/merges.ipynb
-                  - movies/scan.ipynb
+                  - segmentation/filters.ipynb
+                  - segmentation/field.ipynb
+                  - segmentation/overlays.ipynb
+                  - segmentation/cleaning.ipynb
+                  - segmentation/atom_columns.ipynb
+                  - segmentation/background.ipynb
+                  - segmentation/regions.ipynb
+                  - segmentation/spots.ipynb
+                  - segmentation/detection.ipynb
+                  - segmentation/appearance.ipynb
+                  - segmentation/painting.ipynb
+                  - segmentation/segmenter.ipynb
+                  - segmentation/options.ipynb
+                  - segmentation/jitter.ipynb
+                  - segmentation/setup.ipynb
+                  - segmentation/previews.ipynb
+                  - segmentation/fine_outlines.ipynb
+              - section: "Tracking"
+                contents:
+                  - tracking/drift.ipynb
+                  - tracking/linking.ipynb
+                  - tracking/screening.ipynb
+                  - tracking/bonds.ipynb
+                  - tracking/tracker.ipynb
+                  - tracking/paths.ipynb
+                  - tracking/movie.ipynb
               - section: "Analysis"
                 contents:
                   - analysis/self_test.ipynb
+                  - analysis/records.ipynb
                   - analysis/events.ipynb
                   - analysis/tracks.ipynb
                   - analysis/motion.ipynb
@@ -203,6 +207,7 @@ website:
                   - study/review.ipynb
                   - study/folder.ipynb
                   - study/study.ipynb
+                  - study/scan.ipynb
                   - study/pipeline.ipynb
                   - study/looking.ipynb
                   - study/demo.ipynb
@@ -213,3 +218,4 @@ website:
                   - style.ipynb
                   - compiled.ipynb
                   - aliases.ipynb
+                  - parameters.ipynb

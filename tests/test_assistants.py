@@ -15,8 +15,8 @@ import tifffile
 
 import oriattach as oa
 from oriattach.io.reading import open_movie
-from oriattach.movies.scan import stretches
 from oriattach.study import assistants, starting
+from oriattach.study.scan import stretches
 
 
 @pytest.fixture(scope="module")

@@ -21,12 +21,13 @@ NOTEBOOKS = sorted(
 MAY_IMPORT = {
     "geometry": set(),
     "stats": {"geometry"},
-    "io": set(),
-    "movies": {"io"},
-    "analysis": {"geometry", "stats", "movies"},
-    "report": {"geometry", "stats", "io", "movies", "analysis"},
+    "io": {"geometry"},
+    "segmentation": {"geometry", "io"},
+    "tracking": {"geometry"},
+    "analysis": {"geometry", "stats", "tracking"},
+    "report": {"geometry", "stats", "io", "segmentation", "tracking", "analysis"},
     "simulate": {"geometry", "stats"},
-    "study": {"geometry", "stats", "io", "movies", "analysis", "report", "simulate"},
+    "study": {"geometry", "stats", "io", "segmentation", "tracking", "analysis", "report", "simulate"},
 }
 
 

@@ -14,15 +14,15 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from oriattach.analysis.checks import check_table
+from oriattach.analysis.records import FLAGS
 from oriattach.errors import InputError
 from oriattach.geometry.align import align_aggregate
 from oriattach.io.masks import open_masks
 from oriattach.io.reading import open_movie
-from oriattach.movies.merges import FLAGS
-from oriattach.movies.options import ScanOptions
-from oriattach.movies.scan import scan_movie
+from oriattach.segmentation.options import ScanOptions
 from oriattach.simulate.movies import Camera, match_truth, simulate_movie
 from oriattach.simulate.shapes import coverage, make_outline, place
+from oriattach.study.scan import scan_movie
 from oriattach.study.workers import threads
 
 ROD = make_outline("rod", 6, 2.2)  # 26.4 px long

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ..movies.jitter import JITTER
+from ..segmentation.jitter import JITTER
 
 # %% ../../nbs/analysis/checks.ipynb #38ed0a3c
 class Check(NamedTuple):

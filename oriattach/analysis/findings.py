@@ -18,16 +18,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .checks import check_table, objection
-from .events import CLUSTER, ROUND, TOUCH_COLUMNS, Recording, kept_by_default, split_flags
+from .events import CLUSTER, ROUND, TOUCH_COLUMNS, kept_by_default, split_flags
 from .groups import add_holm, group_names, members, summarize
 from .motion import motion_table, spin_range
+from .records import Mapper, Merge, Recording
 from .tracks import TRACK_COLUMNS, approach_table, first_tracks, track_table
 from .verdict import assess, verdict
 from ..errors import InputError
 from ..geometry.align import Attachment
 from ..geometry.categories import Category
-from ..movies.merges import Merge
-from ..movies.scan import Mapper
 
 Group = dict[str, Any]
 

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .events import Recording
+from .records import Recording
 from ..stats.distribution import Floats
 
 # %% ../../nbs/analysis/motion.ipynb #8541eaf3

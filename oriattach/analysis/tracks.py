@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .events import CLUSTER, Recording
+from .events import CLUSTER
+from .records import Recording
 from ..geometry.categories import Category, shape_name
 from ..geometry.points import Points
 from ..geometry.symmetry import POLYGONS, aspect_of, find_symmetry, is_notched, misorientation

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..movies.scan import Mapper
+from .records import Mapper
 from ..stats.alignment import directed, misorientation_test
 from ..stats.montecarlo import Seed, check_resamples, generator
 from oriattach.stats.preference import (

@@ -15,11 +15,11 @@ import cv2
 import numpy as np
 from PIL import Image
 
-from ..movies.filters import cut
-from ..movies.model import Model
-from ..movies.particles import Array
-from ..movies.previews import Preview
+from ..analysis.records import Preview
+from ..geometry.grid import cut
+from ..geometry.particles import Array
 from .pages import data_uri, template
+from ..segmentation.segmenter import Segmenter
 
 # %% ../../nbs/report/preview.ipynb #7cb9eecb
 def _png(image: Array) -> str:
@@ -27,9 +27,9 @@ def _png(image: Array) -> str:
     return data_uri(png.getvalue())
 
 
-def _tint(model: Model, shape: tuple[int, int], shown: tuple[int, ...]) -> str:
-    """A picture that is purple where the model does not look."""
-    cleaner, unused = model.cleaner, np.ones(shape, np.uint8)
+def _tint(segmenter: Segmenter, shape: tuple[int, int], shown: tuple[int, ...]) -> str:
+    """A picture that is purple where the segmenter does not look."""
+    cleaner, unused = segmenter.cleaner, np.ones(shape, np.uint8)
     cut(unused, cleaner.region)[:] = 0 if cleaner.outside is None else cut(cleaner.outside, cleaner.region)
     for box in cleaner.overlays:
         cut(unused, box)[:] = 1
@@ -55,14 +55,14 @@ def _runs(paint: Array) -> list[list[int]]:
 def preview_page(
     name: str,
     shape: tuple[int, int],
-    model: Model,
+    segmenter: Segmenter,
     previews: Sequence[Preview],
     painted: Mapping[int, Array],
     settings: Mapping[str, Any],
     notes: Sequence[str],
 ) -> str:
     """The HTML of the page, for a movie whose frames have `shape`."""
-    tint = _tint(model, shape, previews[0].image.shape)
+    tint = _tint(segmenter, shape, previews[0].image.shape)
     panels = [
         {"frame": p.frame, "uri": _png(p.image), "tint": tint, "path": _path(p, shape), "count": len(p.outlines)}
         for p in previews

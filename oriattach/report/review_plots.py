@@ -14,11 +14,10 @@ from matplotlib.collections import PolyCollection
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from ..analysis.events import Recording
 from ..analysis.findings import Findings
+from ..analysis.records import Merge, Recording
 from ..errors import InputError
 from ..geometry.align import Attachment
-from ..movies.merges import Merge
 from .axes import axes_or_new, position, scale_bar
 from ..style import BLUE, GREY, ORANGE, SKY, VERMILION
 

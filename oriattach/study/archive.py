@@ -17,14 +17,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis.events import Recording
+from ..analysis.records import Merge, Preview, Recording, Scan
 from ..errors import InputError
 from ..geometry.align import Attachment
 from ..geometry.categories import Category
-from ..movies.merges import Merge
-from ..movies.paths import Paths
-from ..movies.previews import Preview
-from ..movies.scan import Scan
+from ..tracking.paths import Paths
 
 # %% ../../nbs/study/archive.ipynb #709636fb
 _RECORDS: dict[str, Any] = {record.__name__: record for record in (Category, Merge, Paths, Preview, Recording, Scan)}

@@ -213,7 +213,7 @@ def _file_target(out: Path, suffixes: tuple[str, ...], overwrite: bool, *inputs:
 
 
 def _look(movie: Path, examples: Path | None, parsed: dict[str, Any], *chosen: Any) -> "Look":
-    from oriattach.movies.options import ScanOptions
+    from oriattach.segmentation.options import ScanOptions
     from oriattach.study.looking import Look
 
     return Look.at(movie, examples, parsed["pixel_size"], ScanOptions(parsed["region"], parsed["frames"], *chosen))

@@ -19,15 +19,15 @@ from numpy.typing import NDArray
 from ..analysis.checks import check_table
 from ..compiled import announce_compiling
 from ..errors import InputError, installation_faults
+from ..geometry.particles import SegmentedFrame
 from ..io.examples import read_painting
 from ..io.reading import Movie, open_movie
-from ..movies.learning import Learnt, Painting, learn, read_frame
-from ..movies.model import Seen
-from ..movies.options import ScanOptions, extent, spread
-from ..movies.previews import make_preview
-from ..movies.scan import chosen_settings, model_measures, stretches
 from ..report.preview import preview_page
+from ..segmentation.options import ScanOptions, extent, spread
+from ..segmentation.previews import make_preview
+from ..segmentation.setup import Painting, Setup, read_frame, set_up
 from .pipeline import legible, progress_bar
+from .scan import chosen_settings, segmenter_measures, stretches
 from .staging import replacing
 from .workers import threads
 
@@ -37,30 +37,30 @@ Labels = NDArray[np.uint16]
 
 @dataclass(frozen=True)
 class Look:
-    """A movie, the frames of it that are wanted, its painting if any, and what was learnt."""
+    """A movie, the frames of it that are wanted, its painting if any, and what was setup."""
 
     movie: Movie
     span: range
     painting: Painting | None
-    learnt: Learnt
+    setup: Setup
 
     @classmethod
     def at(cls, source: Any, examples: Any, pixel_size: Any, options: ScanOptions) -> "Look":
-        """Open a movie or a still, and learn its model."""
+        """Open a movie or a still, and set_up its segmenter."""
         movie, painting = open_movie(source, pixel_size=pixel_size, still=True), None
         if examples is not None:
             frames, notes = read_painting(examples, movie)
             painting = Painting(movie, frames, tuple(notes))
         with installation_faults(), announce_compiling(), threads(1):
-            return cls(movie, extent(movie, options, 1)[0], painting, learn(movie, options, painting))
+            return cls(movie, extent(movie, options, 1)[0], painting, set_up(movie, options, painting))
 
     @property
     def notes(self) -> list[str]:
         """All that was assumed, masked or doubted."""
-        return [legible(note) for note in (*self.movie.notes, *self.learnt.notes, *self.learnt.doubts)]
+        return [legible(note) for note in (*self.movie.notes, *self.setup.notes, *self.setup.doubts)]
 
     def _stretch(self, span: range) -> list[Labels]:
-        found = [self.learnt.model.labels(*frame) for frame in self.movie.with_stored(span.start, span.stop)]
+        found = [self.setup.segmenter.labels(*frame) for frame in self.movie.with_stored(span.start, span.stop)]
         if max(labels.max() for labels in found) > np.iinfo(np.uint16).max:
             raise InputError("A frame has more than 65,535 particles. Give a region, or a larger particle size.")
         return [labels.astype(np.uint16) for labels in found]
@@ -104,7 +104,7 @@ def segment(
     6
     """
     look = Look.at(movie, examples, pixel_size, ScanOptions(region, frames, polarity, particle_size, threshold))
-    for doubt in look.learnt.doubts:
+    for doubt in look.setup.doubts:
         warnings.warn(doubt, stacklevel=2)
     labels = np.zeros((len(look.movie), *look.movie.shape), np.uint16)
     for frame, found in zip(look.span, look.labels(jobs, progress), strict=True):
@@ -133,12 +133,12 @@ def write_labels(look: Look, path: Path, jobs: int | None) -> list[int]:
     return counts
 
 # %% ../../nbs/study/looking.ipynb #3910a53b
-def _shown(look: Look) -> dict[int, Seen]:
+def _shown(look: Look) -> dict[int, SegmentedFrame]:
     painted, shown = list(look.painting.frames) if look.painting else [], {}
     for wanted in painted + spread(look.span, 3):
         near = [wanted] if wanted in painted else [k for k in wanted + np.array([0, 1, -1, 4, -4]) if k in look.span]
         for frame in map(int, near):
-            if len((seen := look.learnt.model.look(*read_frame(look.movie, frame))).particles):
+            if len((seen := look.setup.segmenter.segment(*read_frame(look.movie, frame))).particles):
                 break
         else:
             frame = wanted
@@ -148,12 +148,12 @@ def _shown(look: Look) -> dict[int, Seen]:
 
 def write_preview(look: Look, path: Path) -> list[str]:
     """Write the preview page, and return what it has to say."""
-    movie, model, shown = look.movie, look.learnt.model, _shown(look)
-    previews = [make_preview(model, k, movie[k], seen.particles, size=1200) for k, seen in shown.items()]
-    checks = check_table([(movie.name, model_measures(look.learnt, movie, shown))])
+    movie, segmenter, shown = look.movie, look.setup.segmenter, _shown(look)
+    previews = [make_preview(segmenter, k, movie[k], seen.particles, size=1200) for k, seen in shown.items()]
+    checks = check_table([(movie.name, segmenter_measures(look.setup, movie, shown))])
     notes = [*checks.advice[~checks.passed], *look.notes]
-    painted, settings = look.painting.frames if look.painting else {}, chosen_settings(model, look.span)
-    page = preview_page(legible(movie.name), movie.shape, model, previews, painted, settings, notes)
+    painted, settings = look.painting.frames if look.painting else {}, chosen_settings(segmenter, look.span)
+    page = preview_page(legible(movie.name), movie.shape, segmenter, previews, painted, settings, notes)
     with replacing(path) as new:
         new.write_text(page, encoding="utf-8")
     counts = ", ".join(f"{len(seen.particles)} in frame {frame}" for frame, seen in shown.items())

@@ -21,13 +21,14 @@ from typing import Any
 import numpy as np
 from tqdm import TqdmWarning
 
-from ..analysis.events import Recording, measure
+from ..analysis.events import measure
+from ..analysis.records import Recording
 from ..analysis.self_test import check_installation
 from ..compiled import announce_compiling
 from ..errors import InputError, installation_faults
 from ..geometry.symmetry import MIN_ASPECT, check_symmetry
 from ..io.classes import chosen_classes
-from ..movies.options import ScanOptions
+from ..segmentation.options import ScanOptions
 from .sources import Source, open_sources, scan_source, with_examples
 from .staging import check_writable
 from .starting import compiling_the_rest, frame_workers

@@ -20,15 +20,15 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.events import Recording
+from ..analysis.records import Mapper, Recording
 from ..errors import InputError
 from ..io.examples import read_painting
 from ..io.masks import open_masks
 from ..io.reading import Movie, holds_outlines, open_movie, split_sources
-from ..movies.learning import Painting
-from ..movies.options import ScanOptions
-from ..movies.scan import Mapper, scan_movie
+from ..segmentation.options import ScanOptions
+from ..segmentation.setup import Painting
 from .archive import read_archive, write_archive
+from .scan import scan_movie
 from .staging import staged
 
 # %% ../../nbs/study/sources.ipynb #53fbe48b

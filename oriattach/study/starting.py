@@ -12,13 +12,14 @@ from threading import Thread
 
 import numpy as np
 
+from ..analysis.records import Mapper
 from ..compiled import when_compiling
 from ..io.reading import open_movie
-from ..movies.scan import Mapper, scan_movie
 from ..stats.contact_kernels import make_body
 from ..stats.gof import gof_test
 from ..stats.ranges import Pair, chance_tables
 from .assistants import Assistant, hire
+from .scan import scan_movie
 from .workers import job_count, threads
 
 # %% ../../nbs/study/starting.ipynb #45ebf80e

@@ -23,8 +23,8 @@ from typing import Any
 import cv2
 from threadpoolctl import threadpool_limits
 
+from ..analysis.records import Mapper
 from ..errors import InputError
-from ..movies.scan import Mapper
 from .assistants import delegate, keep_freed_memory
 
 # %% ../../nbs/study/workers.ipynb #f302bf47
