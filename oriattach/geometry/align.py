@@ -20,8 +20,9 @@ from numpy.typing import ArrayLike, NDArray
 from ..errors import InputError
 from .center import LEAST_DEPTH, contact, standard_errors
 from .flags import fit_iou, is_cut, is_not_union, measure_misfit, rivals
-from .outlines import Particle, make_particle, moments, trace
+from .outlines import Particle, make_particle, trace
 from .points import Points, Pose, check_mask, check_points, mask_points, rigid_motion, wrap
+from .polygons import moments
 from .poses import boundary_of, choose, search_poses
 from .symmetry import MIN_ASPECT, check_symmetry, find_symmetry, fold_angle, misorientation
 

@@ -20,6 +20,7 @@ from .edm import classical_mds, distance_matrix, thin
 from .medoids import Floats, Indices, choose_mixture, join_overlapping, k_medoids
 from .outlines import trace as trace_pieces
 from .points import Points, Pose, check_mask, check_points, mask_points, principal_frame, rigid_motion
+from .polygons import point_harmonics
 from .shape_distance import Curve, Shapes, describe, shape_distances, trace
 from .symmetry import MIN_ASPECT, POLYGONS, check_symmetry, corner_direction, find_symmetry
 
@@ -45,13 +46,8 @@ _ROUND = 1.3  # the aspect ratio below which a shape is compact
 
 
 def _harmonics(z: NDArray[Any], area: Floats | float = 1.0) -> NDArray[Any]:
-    """The complex moments h_1 to h_6 of centered points x + iy (the last axis), each standing for some `area`."""
-    weights, turn = area * abs(z) ** 2 + 1e-300, np.exp(1j * np.angle(z))
-    terms, moments = weights / weights.sum(axis=-1, keepdims=True), []
-    for _ in _ORDERS:
-        terms = terms * turn
-        moments.append(terms.sum(axis=-1))
-    return np.stack(moments, axis=-1)
+    """The complex moments h_1 to h_6 of centered points x + iy, each standing for some `area`."""
+    return point_harmonics(z, area * abs(z) ** 2, len(_ORDERS) + 1)[1:]
 
 # %% ../../nbs/geometry/categories.ipynb #0d33db85
 _TURNS = np.radians(np.arange(0, 360, 0.25))
@@ -97,7 +93,7 @@ _USUAL_SCATTER = 0.1  # stands in when there are too few particles to measure it
 def asymmetry(unstretched: Curve, aspect: Floats) -> tuple[float, float]:
     """The median asymmetry of some particles, and the median difference between the asymmetries of two."""
     after = np.roll(unstretched, -1, axis=1)
-    h = _harmonics((unstretched + after) / 2, (unstretched.conj() * after).imag)
+    h = np.array([*map(_harmonics, (unstretched + after) / 2, (unstretched.conj() * after).imag)])
     if np.median(aspect) < _ROUND:  # the axes are arbitrary, so only sizes of odd harmonics mean anything
         views = [abs(h[:, ::2]).astype(complex)]
     else:

@@ -13,11 +13,12 @@ import cv2
 import numpy as np
 
 from ..compiled import kernel
-from .particles import Array, end_to_end
+from .particles import Array
+from .polygons import end_to_end
 
 # %% ../../nbs/geometry/drawing.ipynb #6364270c
 @kernel
-def _fill(points: Array, ends: Array, marks: Array, labels: Array) -> None:
+def _fill(points: Array, ends: Array, marks: Array, labels: Array, bits: int) -> None:
     """Number the pixels inside each polygon. `marks` is one column wider than `labels`, and is all zeros."""
     rows, columns = labels.shape
     for c in range(len(ends) - 1):
@@ -32,15 +33,15 @@ def _fill(points: Array, ends: Array, marks: Array, labels: Array) -> None:
             winding = 0
             for column in range(left, right + 1):
                 winding, marks[row, column] = winding + marks[row, column], 0
-                if winding:
+                if winding & bits:
                     labels[row, column] = c + 1
 
 
-def draw_labels(outlines: Sequence[Array], shape: tuple[int, ...]) -> Array:
-    """The int32 label image of some outlines (x, y), numbered from 1."""
+def draw_labels(outlines: Sequence[Array], shape: tuple[int, ...], even_odd: bool = False) -> Array:
+    """The int32 label image of some outlines (x, y), numbered from 1. `even_odd` leaves out what is circled twice."""
     labels = np.zeros(shape, np.int32)
     if len(outlines):
-        _fill(*end_to_end(outlines), np.zeros((shape[0], shape[1] + 1), np.int8), labels)
+        _fill(*end_to_end(outlines), np.zeros((shape[0], shape[1] + 1), np.int8), labels, 1 if even_odd else -1)
     return labels
 
 

@@ -11,9 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from skimage import measure
 
+from .outlines import trace as trace_pieces
 from .points import check_mask
+from .polygons import evenly, moments
 
 Curve = NDArray[np.complex128]
 Floats = NDArray[np.float64]
@@ -21,34 +22,19 @@ Floats = NDArray[np.float64]
 # %% ../../nbs/geometry/shape_distance.ipynb #682f547a
 def trace(mask: ArrayLike, name: str = "the mask") -> Curve:
     """The counter-clockwise outline, as x + iy, of the largest piece of a mask. Holes are ignored."""
-    image = check_mask(mask, name)
-    inside = image > 0.5
-    rows, columns = np.flatnonzero(inside.any(axis=1)), np.flatnonzero(inside.any(axis=0))
-    top, left = max(rows[0] - 1, 0), max(columns[0] - 1, 0)
-    crop = np.pad(image[top : rows[-1] + 2, left : columns[-1] + 2].astype(float), 1)
-    contours = measure.find_contours(crop, 0.5, fully_connected="high")
-    curve: Curve = max((c[:-1, 1] + 1j * c[:-1, 0] for c in contours), key=lambda z: abs(_fan(z).sum()))
-    return curve[:: 1 if _fan(curve).sum() > 0 else -1] + complex(left - 1, top - 1)
+    return np.asarray(trace_pieces(check_mask(mask, name))[0] @ np.array([1, 1j]))
 
 
-def _following(z: Curve) -> Curve:
-    return np.concatenate([z[1:], z[:1]])
-
-
-def _fan(z: Curve) -> Floats:
-    """The signed area of the triangle between the origin and each edge."""
-    return (z.conj() * _following(z)).imag / 2
+def _points(curve: Curve) -> Floats:
+    return np.column_stack([curve.real, curve.imag])
 
 # %% ../../nbs/geometry/shape_distance.ipynb #610be823
 def normalize(curve: Curve) -> tuple[Curve, float, float]:
     """The curve centered with its major axis on x, and the semi-axes of the ellipse with the same second moments."""
-    z = curve - curve.mean()
-    z = z - np.sum(_fan(z) * (z + _following(z))) / (3 * _fan(z).sum())
-    after, weight = _following(z), _fan(z) / (6 * _fan(z).sum())
-    spread = weight @ (abs(z) ** 2 + (z.conj() * after).real + abs(after) ** 2)  # mean of |z|² over the area
-    stretch = weight @ (z * z + z * after + after * after)  # mean of z²
-    major, minor = np.sqrt(2 * (spread + abs(stretch))), np.sqrt(2 * (spread - abs(stretch)))
-    return z * np.exp(-0.5j * np.angle(stretch)), float(major), float(minor)
+    _, x, y, xx, xy, yy = moments(_points(curve))
+    stretch = complex(xx - yy, 2 * xy)
+    major, minor = np.sqrt(2 * (xx + yy + abs(stretch))), np.sqrt(2 * (xx + yy - abs(stretch)))
+    return (curve - complex(x, y)) * np.exp(-0.5j * np.angle(stretch)), float(major), float(minor)
 
 # %% ../../nbs/geometry/shape_distance.ipynb #ab49408f
 N_POINTS = 64
@@ -56,9 +42,7 @@ _HARMONICS = 10
 
 
 def _evenly(z: Curve, n: int) -> Curve:
-    closed = np.append(z, z[0])
-    length = np.append(0, np.cumsum(abs(np.diff(closed))))
-    return np.asarray(np.interp(np.arange(n) * length[-1] / n, length, closed), complex)
+    return np.asarray(evenly(_points(z), n) @ np.array([1, 1j]))
 
 
 def resample(curve: Curve) -> Curve:

@@ -11,26 +11,17 @@ import math
 from numbers import Integral
 from typing import Any
 
-import cv2
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
 from .points import Points
+from .polygons import end_to_end, moments, polygon_harmonics, solidity, stretch
 
 # %% ../../nbs/method/11_facets.ipynb #5aaf4fe9
-def _centered(outline: Points) -> NDArray[Any]:
-    """An outline as x + iy about its centroid."""
-    z = (outline - outline[0]) @ np.array([1, 1j])
-    sectors = (z.conj() * np.roll(z, -1)).imag
-    return np.asarray(z - sectors @ (z + np.roll(z, -1)) / (3 * sectors.sum()))
-
-
 def harmonics(outline: Points) -> NDArray[Any]:
     """h_0 to h_12 of an outline (x, y) with many short sides."""
-    after = np.roll(z := _centered(outline), -1)
-    sectors = (z.conj() * after).imag
-    return np.asarray(np.exp(1j * np.outer(np.arange(13), np.angle(z + after))) @ sectors / sectors.sum())
+    return np.asarray(polygon_harmonics(*end_to_end([outline]), 13)[0])
 
 
 def corner_direction(outline: Points, symmetry: int) -> float:
@@ -43,25 +34,15 @@ POLYGONS = {3: "triangle", 4: "square", 5: "pentagon", 6: "hexagon"}
 _ORDERS = np.arange(13)
 
 
-def _stretch(z: NDArray[Any]) -> complex:
-    """The integral of z² over a centered polygon, as a share of that of |z|²."""
-    after = np.roll(z, -1)
-    sectors = (z.conj() * after).imag
-    return complex(sectors @ (z * z + z * after + after * after)) / float(
-        sectors @ (abs(z) ** 2 + (z.conj() * after).real + abs(after) ** 2)
-    )
-
-
 def aspect_of(outline: Points) -> float:
     """Length over width, from second moments."""
-    stretch = min(abs(_stretch(_centered(outline))), 0.9999)
-    return math.sqrt((1 + stretch) / (1 - stretch))
+    length = min(abs(stretch(outline)), 0.9999)
+    return math.sqrt((1 + length) / (1 - length))
 
 
 def is_notched(outline: Points, share: float = 0.93) -> bool:
     """Whether an outline, once its pixels are smoothed away, fills less than a `share` of its convex hull."""
-    smooth = ((np.roll(outline, 1, axis=0) + outline + np.roll(outline, -1, axis=0)) / 3).astype(np.float32)
-    return cv2.contourArea(smooth) < share * cv2.contourArea(cv2.convexHull(smooth))
+    return solidity((np.roll(outline, 1, axis=0) + outline + np.roll(outline, -1, axis=0)) / 3) < share
 
 # %% ../../nbs/method/11_facets.ipynb #4b929926
 def find_symmetry(outline: Points, min_aspect: float = MIN_ASPECT, expected: int | None = None) -> int:
@@ -73,8 +54,8 @@ def find_symmetry(outline: Points, min_aspect: float = MIN_ASPECT, expected: int
     plain = 2 if aspect >= min_aspect else 0
     if aspect > max(min_aspect, 1.75) or is_notched(outline, 0.88):
         return plain
-    stretch = _stretch(z := _centered(outline))
-    z = z - z.conj() * stretch / (1 + math.sqrt(1 - abs(stretch) ** 2))
+    z, s = (outline - moments(np.ascontiguousarray(outline, float))[1:3]) @ np.array([1, 1j]), stretch(outline)
+    z = z - z.conj() * s / (1 + math.sqrt(1 - abs(s) ** 2))
     size = np.abs(harmonics(np.column_stack([z.real, z.imag])))
     n = max(POLYGONS, key=lambda n: size[n] * n)
     noise = np.sqrt(np.mean(size[(_ORDERS % n > 0) & (_ORDERS > 2) & (_ORDERS < 9)] ** 2))

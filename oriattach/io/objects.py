@@ -32,11 +32,11 @@ def label_objects(shape: tuple[int, int], patches: Iterable[Patch]) -> NDArray[n
 # %% ../../nbs/io/objects.ipynb #5a281d15
 def fill(shape: tuple[int, int], rings: Sequence[NDArray[np.floating]]) -> Patch:
     """The pixels of a frame that lie inside an odd number of the rings, which are lists of points (x, y)."""
-    from skimage.measure import grid_points_in_poly
+    from oriattach.geometry.drawing import draw_labels  # most readers need no compiler
 
     points = np.concatenate(rings)[:, ::-1]
     corner, end = (np.clip(ends, 0, shape).astype(int) for ends in (points.min(axis=0) - 1, points.max(axis=0) + 2))
     mask = np.zeros(end - corner, bool)
     for ring in rings if mask.size else ():
-        mask ^= grid_points_in_poly(mask.shape, ring[:, ::-1] - corner - [1.3e-3, 1e-3])
+        mask ^= draw_labels([ring - corner[::-1] - [1e-3, 1.3e-3]], mask.shape, even_odd=True) > 0
     return corner[0], corner[1], mask

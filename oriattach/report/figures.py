@@ -22,8 +22,8 @@ from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 
+from ..analysis.records import Mapper
 from ..io.tables import write_events
-from ..movies.scan import Mapper
 from .pages import data_uri
 from ..style import STYLE
 

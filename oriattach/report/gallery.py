@@ -16,7 +16,7 @@ from PIL import Image
 
 from ..analysis.events import ROUND, kept_by_default, split_flags
 from ..analysis.findings import Findings
-from ..movies.merges import Merge
+from ..analysis.records import Merge
 from .pages import data_uri
 from .review_plots import event_strip
 

@@ -18,9 +18,9 @@ from ..analysis.answer import answer, next_step, plural, ranked, title
 from ..analysis.checks import CHECKS
 from ..analysis.findings import ODD_SHAPES, Findings, Group, group_events
 from ..analysis.funnel import losses, uneven_loss
+from ..analysis.records import Mapper
 from ..analysis.verdict import significant
 from ..io.tables import event_cells
-from ..movies.scan import Mapper
 from .figures import Figures
 from .gallery import cards, jpeg, path
 from .methods import methods

@@ -17,9 +17,9 @@ from ..analysis.records import Merge
 from ..geometry.drawing import draw_coverage
 from ..geometry.grid import Box, Grid, cut
 from ..geometry.particles import Array, fuse
+from ..geometry.polygons import evenly
 from .filters import blur, fit_surface, shrink, square
 from .segmenter import Segmenter
-from ..tracking.paths import resampled
 from ..tracking.tracker import Candidate, Sighting, gap_between
 
 Reader = Callable[[int], tuple[Array, Array]]  # a frame in grey, and as stored
@@ -229,7 +229,7 @@ def _with_story(merge: Merge, found: Candidate, crops: _Crops, movie: Reader | N
         *(pair for pair in found.approach[-3:] if pair[0].frame > merge.frame - 16),
         *((s, s) for s in found.after[:2]),
     ]
-    outlines = np.array([[resampled(crops.outline(each), 32) for each in pair] for pair in shown], np.float32)
+    outlines = np.array([[evenly(crops.outline(each), 32) for each in pair] for pair in shown], np.float32)
     merge = replace(merge, gaps=gaps, loop_outlines=outlines)
     if movie is None or any(min(crops.seen(first)[2:]) < 2 for first, _ in shown):
         return merge

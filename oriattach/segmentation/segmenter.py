@@ -12,7 +12,7 @@ import numpy as np
 
 from ..geometry.drawing import draw_labels
 from ..geometry.grid import Grid
-from ..geometry.particles import Array, Particles, SegmentedFrame, from_outlines, median
+from ..geometry.particles import Array, Particles, SegmentedFrame, from_labels, median
 from .appearance import votes
 from .atom_columns import lattice_amplitude
 from .cleaning import Cleaner
@@ -94,7 +94,9 @@ class Segmenter:
         plain = Cleaner(self.grid.box, offset=self.cleaner.offset, scale=self.cleaner.scale)
         card = self.cards and is_card(plain(frame)[0])
         if card or (appearance := self.appearance) is None:
-            return SegmentedFrame(from_outlines([], self.grid.shape), card=card and bool(frame.min() < frame.max()))
+            return SegmentedFrame(
+                from_labels(np.zeros((1, 1), np.uint8)), card=card and bool(frame.min() < frame.max())
+            )
         image, hidden = self.picture(frame, stored)
         spots = self._spots(image, hidden, sign := appearance.sign)
         if (own := votes(spots).sum()) < 0.5 * self.votes:

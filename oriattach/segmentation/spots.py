@@ -14,7 +14,8 @@ import cv2
 import numpy as np
 
 from ..compiled import helper, kernel
-from ..geometry.particles import Array, end_to_end, outer_contours, polygon_moments
+from ..geometry.particles import Array, outer_contours
+from ..geometry.polygons import end_to_end, polygon_moments
 from .filters import square
 
 # %% ../../nbs/segmentation/spots.ipynb #5578411f
@@ -177,8 +178,7 @@ def trace_spots(image: Array, mask: Array, hidden: Array | None = None, share: f
     sums[:, 5] = 3.6 * area / lengths
     _trace(np.ascontiguousarray(image), blind, points, ends, float(share), np.empty((lengths.max(), _FAR + 1)), sums)
     height, contrast, slope, clear = sums[:, 1:5].T / np.maximum(sums[:, 0], 1)
-    points = points.astype(np.float32)
-    moments = polygon_moments(points, ends)
+    moments, points = polygon_moments(points, ends), points.astype(np.float32)
     xx, xy, yy = moments[:, 3:].T
     narrow = 4 * np.sqrt(np.maximum((xx + yy) / 2 - np.hypot((xx - yy) / 2, xy), 0.06))
     width = np.minimum(narrow, 4 * moments[:, 0] / lengths)

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..compiled import fast_helper, fast_kernel
 from ..errors import InputError
 from ..geometry.points import check_points
+from ..geometry.polygons import evenly, moments, perimeter
 
 Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
@@ -59,14 +60,12 @@ def _fill_field(rim: Complexes, ys: Singles, xs: Singles, field: Singles, column
 def make_body(outline: ArrayLike) -> Body:
     """Prepare an (n, 2) polygon. Angles will be measured about its origin, from its x axis."""
     points = check_points(outline, "an outline")
-    closed = np.concatenate([points, points[:1]]) @ np.array([1, 1j])
-    area = np.vdot(closed[:-1] - closed[:1], closed[1:] - closed[:1]).imag
+    area = moments(np.ascontiguousarray(points))[0]
     if len(points) < 3 or not abs(area) > 0:
         raise InputError("An outline encloses no area. Give the corners of a polygon, in order, as an (n, 2) array.")
-    closed = closed[:: 1 if area > 0 else -1]
-    arc = np.concatenate([[0], np.abs(closed[1:] - closed[:-1]).cumsum()])
-    spacing = float(arc[-1] / _RIM_POINTS)
-    rim = np.asarray(np.interp(spacing * np.arange(_RIM_POINTS), arc, closed), np.complex128)
+    points = np.ascontiguousarray(points if area > 0 else np.roll(points[::-1], 1, axis=0))
+    closed, rim = points @ np.array([1, 1j]), evenly(points, _RIM_POINTS) @ np.array([1, 1j])
+    spacing = perimeter(points) / _RIM_POINTS
     left, low = closed.real.min(), closed.imag.min()
     extent = closed.imag.max() - low, closed.real.max() - left
     cell = float(max(extent) / _CELLS)

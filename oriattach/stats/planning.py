@@ -13,11 +13,11 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import shapely
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError
 from ..geometry.points import check_points
+from ..geometry.polygons import moments
 from ..geometry.symmetry import MIN_ASPECT, check_symmetry
 from .chance import BINS, THETA, chance_table, collision_angles, fly
 from .contact_kernels import make_body
@@ -45,15 +45,12 @@ def _shape(shape: ArrayLike, symmetry: int = 2) -> tuple[Floats, bool]:
             return np.column_stack([rim.real, rim.imag]), True
         return 5 * np.column_stack([float(shape) * np.cos(turn), np.sin(turn)]), float(shape) >= MIN_ASPECT
     outline = check_points(shape, "the outline")
-    after = np.roll(outline, -1, axis=0)
-    cross = outline[:, 0] * after[:, 1] - after[:, 0] * outline[:, 1]
-    along, across = np.abs(cross @ (outline**2 + outline * after + after**2))
+    _, x, y, along, product, across = moments(np.ascontiguousarray(outline))
     if not along * across > 0:
         raise InputError("The outline encloses no area. Give the corners of a polygon, in order.")
     if symmetry > 2:
         return outline, True
-    offset = math.hypot(*shapely.Polygon(outline).centroid.coords[0]) / np.hypot(*outline.T).max()
-    product = cross @ ((outline + after).prod(axis=1) + outline.prod(axis=1) + after.prod(axis=1)) / 2
+    offset = math.hypot(x, y) / np.hypot(*outline.T).max()
     askew = math.hypot(max(across - along, 0), 2 * product) / (along + across)  # 0 when x is the major axis
     if offset > 0.1 or askew > 0.2:
         raise InputError(
