@@ -150,7 +150,6 @@ def test_help_imports_nothing_heavy():
 
 
 def test_every_public_name_exists_and_is_documented():
-    assert sorted(name for names in oa._HOMES.values() for name in names) == sorted(oa.__all__)
     assert all(getattr(oa, name).__doc__ for name in oa.__all__)
 
 

@@ -29,6 +29,21 @@ assert open_masks is oriattach.io.masks.open_masks and reading.__spec__.name == 
     assert subprocess.run([sys.executable, "-c", program]).returncode == 0
 
 
+def test_importing_the_package_loads_no_library_and_gives_every_name():
+    program = """
+import sys
+import oriattach
+assert "numpy" not in sys.modules and "importlib.metadata" not in sys.modules
+assert dir(oriattach) == sorted([*oriattach.__all__, "__version__"]) and not hasattr(oriattach, "scan")
+import importlib.metadata, oriattach.movies.scan
+assert oriattach.__version__ == importlib.metadata.version("oriattach")
+assert oriattach.movies.scan is oriattach.study.scan
+from oriattach import *
+assert analyze is oriattach.study.pipeline.analyze
+"""
+    assert subprocess.run([sys.executable, "-c", program]).returncode == 0
+
+
 def test_a_path_that_never_existed_does_not_import():
     with pytest.raises(ModuleNotFoundError):
         import_module("oriattach.movies.tables")
