@@ -209,7 +209,7 @@ website:
                   - study/study.ipynb
                   - study/scan.ipynb
                   - study/pipeline.ipynb
-                  - study/looking.ipynb
+                  - study/segmenting.ipynb
                   - study/demo.ipynb
                   - study/cli.ipynb
               - section: "Shared pieces"

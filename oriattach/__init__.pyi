@@ -5,7 +5,7 @@ __version__: str
 # Studies
 from .study.pipeline import analyze as analyze
 from .study.study import Study as Study
-from .study.looking import segment as segment
+from .study.segmenting import segment as segment
 from .analysis.comparison import compare as compare
 
 # One event

@@ -52,6 +52,7 @@ MOVED = {
     "study.events": "analysis.events",
     "study.findings": "analysis.findings",
     "study.groups": "analysis.groups",
+    "study.looking": "study.segmenting",
     "study.plots": "report.plots",
     "study.report": "report.report",
     "study.review_plots": "report.review_plots",

@@ -28,7 +28,7 @@ from ..stats.difference import agreement_pvalue, difference_test
 from ..stats.montecarlo import Seed, check_resamples, generator
 from ..stats.preference import FEWEST_ANGLES, ZONES, PreferenceResult, pool_evidence, range_evidence
 from ..stats.selection import select
-from ..stats.spin import rungs
+from ..stats.spin import spin_grid
 
 # %% ../../nbs/analysis/comparison.ipynb #23f9e363
 Key = tuple[str, str]
@@ -67,7 +67,7 @@ def _arm(study: Findings, groups: list[dict[str, Any]], n_resamples: int, rng: n
     attachments, particles = zip(*events.values(), strict=True)
     chosen, movies = select(attachments, particles), study.events.movie.iloc[list(events)].tolist()
     spin = spin_range(study.motion, {group[side] for group in groups for side in ("category", "partner")})
-    evidence = range_evidence(chosen, rungs(spin), rng)
+    evidence = range_evidence(chosen, spin_grid(spin), rng)
     cautions = [warning for group in groups if (warning := uneven_loss(study, group))]
     agreement = agreement_pvalue(evidence, movies, n_resamples, rng) if len(set(movies)) > 1 else math.nan
     if agreement <= 0.05:

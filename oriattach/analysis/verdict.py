@@ -25,7 +25,7 @@ from oriattach.stats.preference import (
     range_evidence,
 )
 from ..stats.selection import Measured, Selection, select
-from ..stats.spin import ANY_SPIN, rungs
+from ..stats.spin import ANY_SPIN, spin_grid
 
 # %% ../../nbs/analysis/verdict.ipynb #8a2a03cb
 _FIT_KEYS = ("p", "gamma_deg", "gamma_ci_deg", "kappa", "kappa_ci", "zone")
@@ -107,7 +107,7 @@ def assess(
     notes = [f"Left out: {chosen.left_out}."] if chosen.left_out else []
     first, second = rng.spawn(2)
     tasks = [
-        lambda: _results(chosen, rungs(spin), n_resamples, first) if chosen.n >= FEWEST_ANGLES else {},
+        lambda: _results(chosen, spin_grid(spin), n_resamples, first) if chosen.n >= FEWEST_ANGLES else {},
         lambda: _lining_up(attachments, spin, n_resamples, second),
     ]
     results, lining_up = mapper(lambda task: task(), tasks)

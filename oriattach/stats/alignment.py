@@ -18,7 +18,7 @@ from .montecarlo import Seed, TestResult, check_resamples, generator, monte_carl
 from .preference import FEWEST_ANGLES
 from .ranges import Pair, pool_share
 from .selection import Measured, select
-from .spin import first_touch, rungs
+from .spin import first_touch, spin_grid
 
 # %% ../../nbs/stats/alignment.ipynb #9695070a
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,7 +79,7 @@ def misorientation_test(
     >>> oa.misorientation_test(study.attachments, rng=0).pvalue < 0.05
     True
     """
-    n_resamples, rng, spins = check_resamples(n_resamples), generator(rng), rungs(spin)
+    n_resamples, rng, spins = check_resamples(n_resamples), generator(rng), spin_grid(spin)
     if len(events := directed(attachments)) < FEWEST_ANGLES:
         raise InputError(f"The test needs {FEWEST_ANGLES} events without a flag, and has {len(events)}. Give more.")
     pairs = [Pair.of(event, "ab") for event in events]

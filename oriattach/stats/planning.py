@@ -26,7 +26,7 @@ from .distribution import Floats, fourfold
 from .montecarlo import Seed, check_probability, generator, upper_quantile
 from .preference import FEWEST_ANGLES, chance_model
 from .ranges import Pair, blends, pool_share
-from .spin import first_touch, rungs
+from .spin import first_touch, spin_grid
 from .tilt import BLENDS, MOST_KAPPA, given_partner, likelihood_ratios, log_normalizer, tilted
 
 if TYPE_CHECKING:
@@ -86,7 +86,7 @@ def event_kinds(
         )
     pair = Pair([make_body(own), make_body(partner)], [symmetry] * 2, overlap, True)
     if null == "any":
-        models = [(fly, 30_000), *((first_touch(each), 100 * pool_share(20, each)) for each in rungs(spin))]
+        models = [(fly, 30_000), *((first_touch(each), 100 * pool_share(20, each)) for each in spin_grid(spin))]
     else:
         models = [(fly if chance_model(null) is collision_angles else walk, 30_000)]
     table = np.concatenate([chance_table(pair.contacts(way, int(effort * n), rng)[0]) for way, n in models])

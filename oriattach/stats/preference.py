@@ -33,7 +33,7 @@ from oriattach.stats.montecarlo import (
 )
 from .ranges import Pair, blends, chance_tables, kin
 from .selection import Measured, Selection, select, symmetry_of
-from .spin import rungs
+from .spin import spin_grid
 from oriattach.stats.tilt import (
     FINE_GAMMA,
     FINE_KAPPA,
@@ -342,7 +342,7 @@ def preference_test(
         chance_model(null)
         if spin is not None:
             raise InputError(f"Chance by {null} has no spin. Give null='any', or leave the spin out.")
-    spins = rungs(spin)
+    spins = spin_grid(spin)
     n_resamples, rng = check_resamples(n_resamples), generator(rng)
     chosen = select(attachments, particle)
     if chosen.n < FEWEST_ANGLES:

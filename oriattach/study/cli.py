@@ -25,7 +25,7 @@ import oriattach
 from ..errors import InputError, InstallationError, installation_faults
 
 if TYPE_CHECKING:
-    from oriattach.study.looking import Look
+    from oriattach.study.segmenting import PreparedMovie
     from oriattach.study.study import Study
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -212,11 +212,12 @@ def _file_target(out: Path, suffixes: tuple[str, ...], overwrite: bool, *inputs:
     return out
 
 
-def _look(movie: Path, examples: Path | None, parsed: dict[str, Any], *chosen: Any) -> "Look":
+def _prepared(movie: Path, examples: Path | None, parsed: dict[str, Any], *chosen: Any) -> "PreparedMovie":
     from oriattach.segmentation.options import ScanOptions
-    from oriattach.study.looking import Look
+    from oriattach.study.segmenting import PreparedMovie
 
-    return Look.at(movie, examples, parsed["pixel_size"], ScanOptions(parsed["region"], parsed["frames"], *chosen))
+    options = ScanOptions(parsed["region"], parsed["frames"], *chosen)
+    return PreparedMovie.open(movie, examples, parsed["pixel_size"], options)
 
 # %% ../../nbs/study/cli.ipynb #54b05c4a
 @app.command()
@@ -233,11 +234,11 @@ def preview(
     threshold: Threshold = None,
 ) -> None:
     """Show the outlines on a few frames, with a brush to correct them."""
-    from oriattach.study.looking import write_preview
+    from oriattach.study.segmenting import write_preview
 
     out = _file_target(out, (".html", ".htm"), overwrite, movie, examples)
-    look = _look(movie, examples, _parsed(pixel_size, region, frames), polarity, particle_size, threshold)
-    print(*write_preview(look, out), f"Preview: {out}", sep="\n")
+    prepared = _prepared(movie, examples, _parsed(pixel_size, region, frames), polarity, particle_size, threshold)
+    print(*write_preview(prepared, out), f"Preview: {out}", sep="\n")
 
 # %% ../../nbs/study/cli.ipynb #38a5bba9
 @app.command()
@@ -255,13 +256,13 @@ def segment(
     jobs: Jobs = None,
 ) -> None:
     """Write the labels of the particles in each frame."""
-    from oriattach.study.looking import write_labels
+    from oriattach.study.segmenting import write_labels
 
     out = _file_target(out, (".tif", ".tiff"), overwrite, movie, examples)
-    look = _look(movie, examples, _parsed(pixel_size, region, frames), polarity, particle_size, threshold)
-    counts = write_labels(look, out, jobs)
+    prepared = _prepared(movie, examples, _parsed(pixel_size, region, frames), polarity, particle_size, threshold)
+    counts = write_labels(prepared, out, jobs)
     print(f"Particles in a frame: {min(counts)} to {max(counts)}.")
-    print(*(f"Note: {note}" for note in look.notes), f"Labels: {out}", sep="\n")
+    print(*(f"Note: {note}" for note in prepared.notes), f"Labels: {out}", sep="\n")
 
 # %% ../../nbs/study/cli.ipynb #927c6f64
 @app.command()

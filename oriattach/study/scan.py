@@ -17,6 +17,7 @@ import cv2
 import numpy as np
 import pandas as pd
 
+from ..analysis.checks import JITTER
 from ..analysis.records import Mapper, Merge, Scan
 from ..errors import InputError
 from ..geometry.grid import Grid, cut
@@ -25,7 +26,6 @@ from ..io.reading import Movie
 from ..segmentation.cleaning import Cleaner, scaled_to
 from ..segmentation.filters import square
 from ..segmentation.fine_outlines import cut_merge
-from ..segmentation.jitter import JITTER
 from ..segmentation.options import ScanOptions, extent, spread
 from ..segmentation.previews import make_preview, unstable
 from ..segmentation.segmenter import Segmenter, without_specks
