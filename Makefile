@@ -1,9 +1,9 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet -c constraints.txt
-export PATH := $(CURDIR)/$(BIN):$(PATH)
+export PATH := $(abspath $(BIN)):$(PATH)
 
-.PHONY: demo test lab lint export site results bench
+.PHONY: demo test lab lint export readme site quarto results bench
 
 demo: .venv/base.stamp  ## simulate a movie, analyze it, and compare with the truth
 	$(BIN)/oriattach demo --out demo --overwrite
@@ -19,13 +19,22 @@ lint: .venv/dev.stamp
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-export: .venv/dev.stamp  ## write the modules and the README from the notebooks
+export: .venv/dev.stamp quarto  ## write the modules and the README from the notebooks
 	$(BIN)/nbdev-clean
 	$(BIN)/nbdev-export
-	$(BIN)/python nbs/_site_build/readme.py
+	$(MAKE) readme
 
-site: .venv/dev.stamp  ## build the site into _site/
-	$(BIN)/python nbs/_site_build/build.py
+readme: .venv/dev.stamp quarto
+	$(BIN)/nbdev-readme
+	mv index_files/*/*.png nbs/site/readme.png
+	rm -r index_files
+
+site: .venv/dev.stamp quarto  ## build the site into _site/
+	$(BIN)/nbdev-docs --n-workers 0
+	@echo "To read it, run: $(BIN)/python -m http.server --bind 127.0.0.1 --directory _site"
+
+quarto: | $(BIN)/pip
+	@.ci/quarto
 
 RUN_FULL := ORIATTACH_FULL=1 $(BIN)/jupyter nbconvert --to notebook --execute --inplace \
 	--ExecutePreprocessor.record_timing=False

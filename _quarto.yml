@@ -1,221 +1,249 @@
-# The one table of contents, for `make site` and for nbdev-docs. Paths are relative to nbs/.
+# The site's settings and its one table of contents. nbdev hands them to Quarto. Paths are relative to nbs/.
 project:
   type: website
-  output-dir: _docs
+  output-dir: _site
+  # The site carries Jupyter's copy of MathJax, so that it needs no network.
+  post-render: >-
+    python -c "import shutil, jupyter_server_mathjax.app as app;
+    shutil.copytree(app.STATIC_ASSETS_PATH, '_site/mathjax', dirs_exist_ok=True)"
+
+execute:
+  enabled: false # pages show the stored outputs
+
+filters: [site/pages.lua]
 
 format:
   html:
-    theme: cosmo
+    from: markdown+lists_without_preceding_blankline+gfm_auto_identifiers-citations-smart # as Jupyter reads it
+    theme: [default, site/theme.scss]
     toc: true
+    grid:
+      sidebar-width: 270px
+      body-width: 1000px
+      margin-width: 200px
 
 website:
   title: oriattach
   description: Find nanoparticle merges in a microscope movie and test for a preferred orientation
+  favicon: site/icon.svg
   search: true
   page-navigation: true
+  navbar:
+    left:
+      - { text: Manual, href: index.ipynb }
+      - text: Source
+        menu:
+          - { text: Geometry, href: geometry/categories.ipynb }
+          - { text: Statistics, href: stats/gof.ipynb }
+          - { text: Reading files, href: io/reading.ipynb }
+          - { text: Segmentation, href: segmentation/filters.ipynb }
+          - { text: Tracking, href: tracking/drift.ipynb }
+          - { text: Analysis, href: analysis/self_test.ipynb }
+          - { text: Pages and plots, href: report/plots.ipynb }
+          - { text: Simulation, href: simulate/shapes.ipynb }
+          - { text: Studies, href: study/assistants.ipynb }
+          - { text: Shared pieces, href: errors.ipynb }
+  # The manual has a sidebar, and so has each package. A single long one would take half as long again to build.
   sidebar:
-    style: floating
-    collapse-level: 2
-    contents:
-      - index.ipynb
-      - section: "Tutorials"
-        contents:
-          - tutorials/01_first_study.ipynb
-          - tutorials/02_your_movie.ipynb
-          - tutorials/03_your_masks.ipynb
-          - tutorials/04_your_angles.ipynb
-          - tutorials/05_reviewing.ipynb
-          - tutorials/06_reading_the_result.ipynb
-          - tutorials/07_comparing.ipynb
-      - section: "The method"
-        contents:
-          - method/01_question.ipynb
-          - method/02_points.ipynb
-          - method/03_edm.ipynb
-          - method/04_categories.ipynb
-          - method/05_center.ipynb
-          - method/06_distribution.ipynb
-          - method/07_likelihood.ipynb
-          - method/08_tests.ipynb
-          - method/09_chance.ipynb
-          - method/10_motion.ipynb
-          - method/11_facets.ipynb
-          - method/12_movie.ipynb
-      - section: "Results"
-        contents:
-          - results/micrographs.ipynb
-          - results/faults.ipynb
-          - results/detection.ipynb
-          - results/tracker.ipynb
-          - results/accuracy.ipynb
-          - results/polygons.ipynb
-          - results/spin_calibration.ipynb
-          - results/comparison.ipynb
-          - results/preference_calibration.ipynb
-          - results/calibration.ipynb
-          - results/table1.ipynb
-          - results/table2.ipynb
-          - results/application.ipynb
-          - results/benchmarks.ipynb
-      - section: "Reference"
-        contents:
-          - reference/api.ipynb
-          - reference/command_line.ipynb
-          - reference/files.ipynb
-          - reference/conventions.ipynb
-          - reference/limits.ipynb
-          - reference/paper.ipynb
-          - reference/contributing.ipynb
-          - reference/glossary.ipynb
-          - reference/bibliography.ipynb
-          - section: "Source"
-            contents:
-              - section: "Geometry"
-                contents:
-                  - geometry/categories.ipynb
-                  - geometry/two_to_one.ipynb
-                  - geometry/polygons.ipynb
-                  - geometry/outlines.ipynb
-                  - geometry/grid.ipynb
-                  - geometry/particles.ipynb
-                  - geometry/drawing.ipynb
-                  - geometry/neighbors.ipynb
-                  - geometry/poses.ipynb
-                  - geometry/flags.ipynb
-                  - geometry/align.ipynb
-                  - geometry/correspondence.ipynb
-                  - geometry/edm_kernels.ipynb
-                  - geometry/shape_distance.ipynb
-                  - geometry/medoids.ipynb
-                  - geometry/pose_kernels.ipynb
-                  - geometry/overlap.ipynb
-              - section: "Statistics"
-                contents:
-                  - stats/gof.ipynb
-                  - stats/correlation.ipynb
-                  - stats/vonmises.ipynb
-                  - stats/diffusion.ipynb
-                  - stats/spin.ipynb
-                  - stats/ranges.ipynb
-                  - stats/tilt.ipynb
-                  - stats/selection.ipynb
-                  - stats/preference.ipynb
-                  - stats/alignment.ipynb
-                  - stats/planning.ipynb
-                  - stats/contact_kernels.ipynb
-                  - stats/montecarlo.ipynb
-                  - stats/samples.ipynb
-                  - stats/resampling.ipynb
-                  - stats/search.ipynb
-                  - stats/intervals.ipynb
-                  - stats/difference.ipynb
-              - section: "Reading files"
-                contents:
-                  - io/reading.ipynb
-                  - io/masks.ipynb
-                  - io/classes.ipynb
-                  - io/objects.ipynb
-                  - io/contours.ipynb
-                  - io/examples.ipynb
-                  - io/stacks.ipynb
-                  - io/arrays.ipynb
-                  - io/chunked.ipynb
-                  - io/layouts.ipynb
-                  - io/names.ipynb
-                  - io/timestamps.ipynb
-                  - io/tiff.ipynb
-                  - io/images.ipynb
-                  - io/video.ipynb
-                  - io/microscopes.ipynb
-                  - io/spreadsheets.ipynb
-                  - io/tables.ipynb
-              - section: "Segmentation"
-                contents:
-                  - segmentation/filters.ipynb
-                  - segmentation/field.ipynb
-                  - segmentation/overlays.ipynb
-                  - segmentation/cleaning.ipynb
-                  - segmentation/atom_columns.ipynb
-                  - segmentation/background.ipynb
-                  - segmentation/regions.ipynb
-                  - segmentation/spots.ipynb
-                  - segmentation/detection.ipynb
-                  - segmentation/appearance.ipynb
-                  - segmentation/painting.ipynb
-                  - segmentation/segmenter.ipynb
-                  - segmentation/options.ipynb
-                  - segmentation/jitter.ipynb
-                  - segmentation/setup.ipynb
-                  - segmentation/previews.ipynb
-                  - segmentation/fine_outlines.ipynb
-              - section: "Tracking"
-                contents:
-                  - tracking/drift.ipynb
-                  - tracking/linking.ipynb
-                  - tracking/screening.ipynb
-                  - tracking/bonds.ipynb
-                  - tracking/tracker.ipynb
-                  - tracking/paths.ipynb
-                  - tracking/movie.ipynb
-              - section: "Analysis"
-                contents:
-                  - analysis/self_test.ipynb
-                  - analysis/records.ipynb
-                  - analysis/events.ipynb
-                  - analysis/tracks.ipynb
-                  - analysis/motion.ipynb
-                  - analysis/checks.ipynb
-                  - analysis/groups.ipynb
-                  - analysis/verdict.ipynb
-                  - analysis/findings.ipynb
-                  - analysis/answer.ipynb
-                  - analysis/comparison.ipynb
-                  - analysis/funnel.ipynb
-              - section: "Pages and plots"
-                contents:
-                  - report/plots.ipynb
-                  - report/review_plots.ipynb
-                  - report/report.ipynb
-                  - report/preview.ipynb
-                  - report/axes.ipynb
-                  - report/comparison_page.ipynb
-                  - report/figures.ipynb
-                  - report/gallery.ipynb
-                  - report/methods.ipynb
-                  - report/motion_plots.ipynb
-                  - report/pages.ipynb
-              - section: "Simulation"
-                contents:
-                  - simulate/shapes.ipynb
-                  - simulate/collisions.ipynb
-                  - simulate/crowd.ipynb
-                  - simulate/movies.ipynb
-                  - simulate/faults.ipynb
-                  - simulate/scoring.ipynb
-                  - simulate/painting.ipynb
-                  - simulate/paper.ipynb
-                  - simulate/peers.ipynb
-                  - simulate/example.ipynb
-              - section: "Studies"
-                contents:
-                  - study/assistants.ipynb
-                  - study/workers.ipynb
-                  - study/starting.ipynb
-                  - study/sources.ipynb
-                  - study/archive.ipynb
-                  - study/staging.ipynb
-                  - study/review.ipynb
-                  - study/folder.ipynb
-                  - study/study.ipynb
-                  - study/scan.ipynb
-                  - study/pipeline.ipynb
-                  - study/segmenting.ipynb
-                  - study/demo.ipynb
-                  - study/cli.ipynb
-              - section: "Shared pieces"
-                contents:
-                  - errors.ipynb
-                  - style.ipynb
-                  - compiled.ipynb
-                  - aliases.ipynb
-                  - parameters.ipynb
+    - title: Manual
+      contents:
+        - { text: Overview, href: index.ipynb }
+        - section: Tutorials
+          contents:
+            - tutorials/01_first_study.ipynb
+            - tutorials/02_your_movie.ipynb
+            - tutorials/03_your_masks.ipynb
+            - tutorials/04_your_angles.ipynb
+            - tutorials/05_reviewing.ipynb
+            - tutorials/06_reading_the_result.ipynb
+            - tutorials/07_comparing.ipynb
+        - section: The method
+          contents:
+            - method/01_question.ipynb
+            - method/02_points.ipynb
+            - method/03_edm.ipynb
+            - method/04_categories.ipynb
+            - method/05_center.ipynb
+            - method/06_distribution.ipynb
+            - method/07_likelihood.ipynb
+            - method/08_tests.ipynb
+            - method/09_chance.ipynb
+            - method/10_motion.ipynb
+            - method/11_facets.ipynb
+            - method/12_movie.ipynb
+        - section: Results
+          contents:
+            - results/micrographs.ipynb
+            - results/faults.ipynb
+            - results/detection.ipynb
+            - results/tracker.ipynb
+            - results/accuracy.ipynb
+            - results/polygons.ipynb
+            - results/spin_calibration.ipynb
+            - results/comparison.ipynb
+            - results/preference_calibration.ipynb
+            - results/calibration.ipynb
+            - results/table1.ipynb
+            - results/table2.ipynb
+            - results/application.ipynb
+            - results/benchmarks.ipynb
+        - section: Reference
+          contents:
+            - reference/api.ipynb
+            - reference/command_line.ipynb
+            - reference/files.ipynb
+            - reference/conventions.ipynb
+            - reference/limits.ipynb
+            - reference/paper.ipynb
+            - reference/contributing.ipynb
+            - reference/glossary.ipynb
+            - reference/bibliography.ipynb
+    - title: Geometry
+      contents:
+        - geometry/categories.ipynb
+        - geometry/two_to_one.ipynb
+        - geometry/polygons.ipynb
+        - geometry/outlines.ipynb
+        - geometry/grid.ipynb
+        - geometry/particles.ipynb
+        - geometry/drawing.ipynb
+        - geometry/neighbors.ipynb
+        - geometry/poses.ipynb
+        - geometry/flags.ipynb
+        - geometry/align.ipynb
+        - geometry/correspondence.ipynb
+        - geometry/edm_kernels.ipynb
+        - geometry/shape_distance.ipynb
+        - geometry/medoids.ipynb
+        - geometry/pose_kernels.ipynb
+        - geometry/overlap.ipynb
+    - title: Statistics
+      contents:
+        - stats/gof.ipynb
+        - stats/correlation.ipynb
+        - stats/vonmises.ipynb
+        - stats/diffusion.ipynb
+        - stats/spin.ipynb
+        - stats/ranges.ipynb
+        - stats/tilt.ipynb
+        - stats/selection.ipynb
+        - stats/preference.ipynb
+        - stats/alignment.ipynb
+        - stats/planning.ipynb
+        - stats/contact_kernels.ipynb
+        - stats/montecarlo.ipynb
+        - stats/samples.ipynb
+        - stats/resampling.ipynb
+        - stats/search.ipynb
+        - stats/intervals.ipynb
+        - stats/difference.ipynb
+    - title: Reading files
+      contents:
+        - io/reading.ipynb
+        - io/masks.ipynb
+        - io/classes.ipynb
+        - io/objects.ipynb
+        - io/contours.ipynb
+        - io/examples.ipynb
+        - io/stacks.ipynb
+        - io/arrays.ipynb
+        - io/chunked.ipynb
+        - io/layouts.ipynb
+        - io/names.ipynb
+        - io/timestamps.ipynb
+        - io/tiff.ipynb
+        - io/images.ipynb
+        - io/video.ipynb
+        - io/microscopes.ipynb
+        - io/spreadsheets.ipynb
+        - io/tables.ipynb
+    - title: Segmentation
+      contents:
+        - segmentation/filters.ipynb
+        - segmentation/field.ipynb
+        - segmentation/overlays.ipynb
+        - segmentation/cleaning.ipynb
+        - segmentation/atom_columns.ipynb
+        - segmentation/background.ipynb
+        - segmentation/regions.ipynb
+        - segmentation/spots.ipynb
+        - segmentation/detection.ipynb
+        - segmentation/appearance.ipynb
+        - segmentation/painting.ipynb
+        - segmentation/segmenter.ipynb
+        - segmentation/options.ipynb
+        - segmentation/jitter.ipynb
+        - segmentation/setup.ipynb
+        - segmentation/previews.ipynb
+        - segmentation/fine_outlines.ipynb
+    - title: Tracking
+      contents:
+        - tracking/drift.ipynb
+        - tracking/linking.ipynb
+        - tracking/screening.ipynb
+        - tracking/bonds.ipynb
+        - tracking/tracker.ipynb
+        - tracking/paths.ipynb
+        - tracking/movie.ipynb
+    - title: Analysis
+      contents:
+        - analysis/self_test.ipynb
+        - analysis/records.ipynb
+        - analysis/events.ipynb
+        - analysis/tracks.ipynb
+        - analysis/motion.ipynb
+        - analysis/checks.ipynb
+        - analysis/groups.ipynb
+        - analysis/verdict.ipynb
+        - analysis/findings.ipynb
+        - analysis/answer.ipynb
+        - analysis/comparison.ipynb
+        - analysis/funnel.ipynb
+    - title: Pages and plots
+      contents:
+        - report/plots.ipynb
+        - report/review_plots.ipynb
+        - report/report.ipynb
+        - report/preview.ipynb
+        - report/axes.ipynb
+        - report/comparison_page.ipynb
+        - report/figures.ipynb
+        - report/gallery.ipynb
+        - report/methods.ipynb
+        - report/motion_plots.ipynb
+        - report/pages.ipynb
+    - title: Simulation
+      contents:
+        - simulate/shapes.ipynb
+        - simulate/collisions.ipynb
+        - simulate/crowd.ipynb
+        - simulate/movies.ipynb
+        - simulate/faults.ipynb
+        - simulate/scoring.ipynb
+        - simulate/painting.ipynb
+        - simulate/paper.ipynb
+        - simulate/peers.ipynb
+        - simulate/example.ipynb
+    - title: Studies
+      contents:
+        - study/assistants.ipynb
+        - study/workers.ipynb
+        - study/starting.ipynb
+        - study/sources.ipynb
+        - study/archive.ipynb
+        - study/staging.ipynb
+        - study/review.ipynb
+        - study/folder.ipynb
+        - study/study.ipynb
+        - study/scan.ipynb
+        - study/pipeline.ipynb
+        - study/segmenting.ipynb
+        - study/demo.ipynb
+        - study/cli.ipynb
+    - title: Shared pieces
+      contents:
+        - errors.ipynb
+        - style.ipynb
+        - compiled.ipynb
+        - aliases.ipynb
+        - parameters.ipynb

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import matplotlib
@@ -52,3 +53,10 @@ def site():
     if not (ROOT / "_site" / "index.html").is_file():
         _without("the site is not built: run `make site`")
     return ROOT / "_site"
+
+
+@pytest.fixture
+def quarto():
+    """Quarto is on the path, or `make` has put it beside Python."""
+    if not (shutil.which("quarto") or Path(sys.executable).with_name("quarto").exists()):
+        _without("there is no Quarto: run `make quarto`")

@@ -3,6 +3,7 @@
 import ast
 import multiprocessing
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -91,12 +92,18 @@ def test_modules_are_what_the_notebooks_export(tmp_path):
     assert [name for name in exported if exported[name] != committed[name]] == [], "run `make export`"
 
 
-def test_readme_is_what_the_index_exports(tmp_path):
-    run([sys.executable, "nbs/_site_build/readme.py", tmp_path])
-    written = [path for path in tmp_path.rglob("*") if path.is_file()]
-    assert tmp_path / "README.md" in written
-    for path in written:
-        assert path.read_bytes() == (ROOT / path.relative_to(tmp_path)).read_bytes(), "run `make export`"
+def test_readme_is_what_the_index_exports(tmp_path, quarto):
+    shutil.copytree(ROOT / "nbs" / "site", tmp_path / "nbs" / "site", ignore=shutil.ignore_patterns("*.png"))
+    for name in ("Makefile", "pyproject.toml", "nbs/_quarto.yml", "nbs/nbdev.yml", "nbs/index.ipynb"):
+        shutil.copy(ROOT / name, tmp_path / name)
+    run(["make", "readme", f"BIN={BIN}", "--old-file=.venv/dev.stamp", "--old-file=quarto"], cwd=tmp_path, MAKEFLAGS="")
+    for name in ("README.md", "nbs/site/readme.png"):
+        assert (tmp_path / name).read_bytes() == (ROOT / name).read_bytes(), "run `make export`"
+
+
+def test_the_readmes_links_work_in_a_clone():
+    targets = re.findall(r"\]\(([^)#:]+)[)#]", (ROOT / "README.md").read_text(encoding="utf-8"))
+    assert "nbs/site/readme.png" in targets and [path for path in targets if not (ROOT / path).is_file()] == []
 
 
 def test_imports_run_one_way():

@@ -1,11 +1,12 @@
-"""The built site: its links resolve, and in a browser its formulas render, its search finds, and its console is clean.
+"""The built site: it shows each notebook whole, its links resolve, its formulas are typeset and its search finds.
 
 Links and formulas are checked on every page. The browser visits a sample, or every page if ORIATTACH_FULL is set.
 """
 
+import json
 import os
+import posixpath
 import re
-import runpy
 import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
@@ -15,69 +16,97 @@ from urllib.parse import unquote, urlsplit
 import pytest
 import yaml
 from bs4 import BeautifulSoup
-from nbformat.v4 import new_code_cell, new_output
 
-ROOT = Path(__file__).parents[1]
-BUILD = runpy.run_path(str(ROOT / "nbs" / "_site_build" / "build.py"))
-CONTENTS = yaml.safe_load((ROOT / "_quarto.yml").read_text(encoding="utf-8"))["website"]["sidebar"]["contents"]
-PAGES = [page.replace(".ipynb", ".html") for page in BUILD["listed_pages"](CONTENTS)]
+NBS = Path(__file__).parents[1] / "nbs"
+WEBSITE = yaml.safe_load((NBS / "_quarto.yml").read_text(encoding="utf-8"))["website"]
+TYPESET = "window.MathJax && new Promise(done => MathJax.Hub.Register.StartupHook('End', done))"
 
 
-def test_the_contents_list_every_notebook():
-    BUILD["check_contents"](CONTENTS, ROOT / "nbs")
-    with pytest.raises(SystemExit, match=r"index\.ipynb is missing from the contents"):
-        BUILD["check_contents"](CONTENTS[1:], ROOT / "nbs")
-    with pytest.raises(SystemExit, match=r"gone\.ipynb does not exist"):
-        BUILD["check_contents"]([*CONTENTS, "gone.ipynb"], ROOT / "nbs")
-    assert (ROOT / "nbs" / "_quarto.yml").resolve() == (ROOT / "_quarto.yml").resolve()
+def listed(contents):
+    for entry in contents:
+        if isinstance(entry, str):
+            yield entry
+        else:
+            yield from listed(entry.get("contents") or entry.get("menu") or [entry["href"]])
 
 
-def test_directives_are_applied_and_not_shown():
-    def shown(source, **data):
-        cell = new_code_cell(source, outputs=[new_output("display_data", data)] if data else [])
-        return [(each.cell_type, each.source, each.metadata.get("tags")) for each in BUILD["shown_cells"](cell)]
+def pages(contents):
+    return [name.replace(".ipynb", ".html") for name in listed(contents)]
 
-    assert shown("#| hide\nx = 1") == shown("# | hide\nx = 1") == shown("#| default_exp points") == []
-    assert shown("#| export\nx = 1") == [("code", "x = 1", ["export"])]
-    assert shown("#| echo: false\nplot()", **{"text/plain": "1"}) == [("code", "plot()", ["remove-input"])]
-    assert shown("#|echo:false\ntable()", **{"text/markdown": "## Table"}) == [("markdown", "## Table", None)]
+
+PAGES = pages(WEBSITE["sidebar"])
+
+
+def test_the_contents_list_every_notebook_once():
+    paths = [path.relative_to(NBS) for path in NBS.rglob("*.ipynb")]
+    notebooks = [path.as_posix() for path in paths if not any(part.startswith((".", "_")) for part in path.parts)]
+    assert sorted(listed(WEBSITE["sidebar"])) == sorted(notebooks), "list each notebook in _quarto.yml"
+
+
+def test_the_top_bar_leads_to_every_sidebar():
+    assert pages(WEBSITE["navbar"]["left"]) == [pages([sidebar])[0] for sidebar in WEBSITE["sidebar"]]
 
 
 @pytest.fixture(scope="module")
-def articles(site):
-    """Each page's own content, without the sidebar that all share."""
-    texts = {path.relative_to(site).as_posix(): path.read_text(encoding="utf-8") for path in site.rglob("*.html")}
-    found = {name: re.search(r"<article.*</article>", text, re.DOTALL) for name, text in texts.items()}
-    colors = re.compile(r'<span class="\w{1,3}">([^<]*)</span>')  # most tags only color code, and are slow to parse
-    return {name: BeautifulSoup(colors.sub(r"\1", match[0]), "html.parser") for name, match in found.items() if match}
+def documents(site):
+    """Each page, less the tags that only color or number code. They are most of it, and slow to parse."""
+    clutter = re.compile(r'<span class="\w\w">([^<]*)</span>|<a href="#cb[^>]*></a>')
+    texts = {name: clutter.sub(r"\1", (site / name).read_text(encoding="utf-8")) for name in PAGES}
+    return {name: BeautifulSoup(text, "html.parser") for name, text in texts.items()}
 
 
-def test_the_sidebar_follows_the_contents(site):
-    front = BeautifulSoup((site / "index.html").read_text(encoding="utf-8"), "html.parser")
-    links = [link["href"] for link in front.select(".sidebar-tree a")]
-    assert [link for link in links if link in PAGES] == PAGES[1:]
+def target(name, url):
+    """The file of the site that a URL on the page `name` points to."""
+    return posixpath.normpath(posixpath.join(posixpath.dirname(name), unquote(url.path))) if url.path else name
 
 
-def test_links_and_images_resolve(site, articles):
+def test_each_page_has_its_sidebar(documents):
+    for sidebar in WEBSITE["sidebar"]:
+        for name in pages([sidebar]):
+            links = documents[name].find(id="quarto-sidebar").find_all("a", class_="sidebar-link", href=True)
+            assert [target(name, urlsplit(link["href"])) for link in links] == pages([sidebar]), name
+
+
+def test_a_page_shows_its_notebooks_prose_code_and_figures(documents):
+    def words(text):
+        return " ".join(re.findall(r"[^\W_]+", text))
+
+    for name, document in documents.items():
+        cells = json.loads((NBS / name).with_suffix(".ipynb").read_text(encoding="utf-8"))["cells"]
+        cells = [cell for cell in cells if "#| hide" not in "".join(cell["source"][:2])]
+        text = words(document.main.get_text())
+        for cell in cells:
+            source = "".join(cell["source"])
+            if cell["cell_type"] == "markdown":  # the last run of plain words stands for the cell
+                wanted = re.findall(r"(?: [a-z]+){4}(?= )", source)[-1:]
+            else:
+                wanted = [] if "#| echo: false" in source else [re.sub(r"(?m)^#\|.*", "", source)]
+            assert all(words(part) in text for part in wanted), (name, wanted)
+        figures = sum("image/png" in output.get("data", {}) for cell in cells for output in cell.get("outputs", []))
+        assert len(document.main.find_all("img")) >= figures, name
+
+
+def test_links_and_images_resolve(site, documents):
+    anchors = {name: {tag["id"] for tag in document.find_all(id=True)} for name, document in documents.items()}
     broken = []
-    for name, article in articles.items():
-        for tag in article.select("a[href], [src]"):
-            url = urlsplit(tag.get("href") or tag["src"])
+    for name, document in documents.items():
+        for tag in document.find_all(["a", "img", "link", "script"]):
+            url = urlsplit(tag.get("href") or tag.get("src") or "")
             if url.scheme == "data" or (url.scheme and tag.name == "a"):
                 continue
-            target = (site / name).parent / unquote(url.path) if url.path else site / name
-            page = articles.get(os.path.relpath(target, site).replace(os.sep, "/"))
-            if url.netloc or not target.is_file() or (url.fragment and not page.find(id=unquote(url.fragment))):
+            file = target(name, url)
+            missing = url.netloc or file.endswith(".ipynb") or not (site / file).is_file()
+            if missing or (url.fragment and unquote(url.fragment) not in anchors[file]):
                 broken.append((name, url.geturl()))
     assert broken == []
 
 
-def test_no_markup_is_left_as_text(articles):
+def test_no_markup_is_left_as_text(documents):
     left = []
-    for name, article in articles.items():
-        code = [block.get_text() for block in article.select(".cell_input pre")]
+    for name, document in documents.items():
+        code = [block.get_text() for block in document.main.find_all(class_="cell-code")]
         left += [(name, line) for text in code for line in text.splitlines() if line.startswith(("#|", "# |"))]
-        for text in article.find_all(string=lambda text: any(mark in text for mark in ("$", "](", "|--"))):
+        for text in document.main.find_all(string=re.compile(r"\$|\]\(|\|--|:::|(?m:^#+ )")):
             if not text.find_parent(["code", "pre", "style"]) and not text.find_parent(class_="math"):
                 left.append((name, text[:80]))
     assert left == []
@@ -111,59 +140,48 @@ def tab(browser, address):
     assert faults == []
 
 
-def test_every_formula_is_valid(tab, articles):
-    formulas = [
-        (name, math.get_text().strip()) for name, article in articles.items() for math in article.select(".math")
-    ]
+def test_every_formula_is_valid(tab, documents):
+    formulas = [(name, tag.get_text()) for name, page in documents.items() for tag in page.find_all(class_="math")]
     assert len(formulas) > 100
     tab.goto(formulas[0][0])
+    tab.evaluate(TYPESET)
     faulty = tab.evaluate(
-        r"""async formulas => {
-            await MathJax.startup.promise;
-            const bare = tex => tex.replace(/^\\[([]|\\[)\]]$/g, "");
-            return formulas.filter(([, tex]) => MathJax.tex2mml(bare(tex)).includes("<merror"));
-        }""",
+        """formulas => formulas.filter(([, tex]) => {
+            try { MathJax.InputJax.TeX.Parse(tex.slice(2, -2)).mml(); } catch { return true; }
+        })""",
         [*formulas, ("control", r"\(\nosuchmacro\)")],
     )
     assert faulty == [["control", r"\(\nosuchmacro\)"]]
 
 
-def test_pages_render_and_fit_a_phone(tab, articles):
+def test_pages_are_typeset_and_fit_a_phone(tab, documents):
     def with_longest(selector):
-        return max(
-            PAGES, key=lambda name: max((len(tag.get_text()) for tag in articles[name].select(selector)), default=0)
-        )
+        lengths = {
+            name: [len(tag.get_text()) for tag in page.main.select(selector)] for name, page in documents.items()
+        }
+        return max(PAGES, key=lambda name: max(lengths[name], default=0))
 
     hardest = [
-        with_longest(selector)
-        for selector in ("div.math", "span.math", ".cell_output tr", "table.docutils tr", "p code")
+        with_longest(selector) for selector in (".math", ".dataframe tr", ".table-responsive tr", "p code", "h1")
     ]
     for name in PAGES if os.environ.get("ORIATTACH_FULL") else dict.fromkeys(["index.html", *hardest]):
         tab.goto(name)
+        tab.evaluate(TYPESET)
         state = tab.evaluate(
-            """async () => {
-                await window.MathJax?.startup.promise;
-                await document.fonts.ready;
-                return {
-                    unrendered: [...document.querySelectorAll(".math:not(:has(mjx-math))")].length,
-                    broken: [...document.images].filter(image => !image.naturalWidth).length,
-                    excess: Math.max(document.documentElement.scrollWidth - innerWidth, 0),
-                };
-            }"""
+            """({
+                untypeset: document.querySelectorAll("main .math:not(.MathJax *, :has(.MathJax .mrow))").length,
+                broken: [...document.images].filter(image => !image.naturalWidth).length,
+                excess: Math.max(document.documentElement.scrollWidth - innerWidth, 0),
+            })"""
         )
-        assert state == {"unrendered": 0, "broken": 0, "excess": 0}, name
-
-
-def test_a_reader_arrives_at_a_short_sidebar(tab):
-    tab.set_viewport_size({"width": 1300, "height": 800})
-    tab.goto("index.html")
-    assert 20 < tab.locator(".sidebar-tree a:visible").count() <= 45
+        assert state == {"untypeset": 0, "broken": 0, "excess": 0}, name
 
 
 def test_search_finds(tab):
     tab.set_viewport_size({"width": 1300, "height": 800})
     tab.goto("index.html")
-    tab.locator("input.sidebar-search").fill("BigTIFF")
-    tab.keyboard.press("Enter")
-    tab.locator("#search-results a[href*='io/tiff.html']").first.click()
-    assert tab.locator("article h1").inner_text().startswith("TIFF")
+    tab.locator("#quarto-search button").click()
+    tab.locator("input.aa-Input").fill("BigTIFF")
+    tab.locator(".aa-Panel a[href*='io/tiff.html']").first.click()
+    tab.wait_for_url("**/io/tiff.html*")
+    assert tab.locator("main h1").inner_text().startswith("TIFF")
