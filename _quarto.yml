@@ -39,7 +39,7 @@ website:
           - { text: Segmentation, href: segmentation/filters.ipynb }
           - { text: Tracking, href: tracking/drift.ipynb }
           - { text: Analysis, href: analysis/self_test.ipynb }
-          - { text: Pages and plots, href: report/plots.ipynb }
+          - { text: Pages and plots, href: report/wording.ipynb }
           - { text: Simulation, href: simulate/shapes.ipynb }
           - { text: Studies, href: study/assistants.ipynb }
           - { text: Shared pieces, href: errors.ipynb }
@@ -193,14 +193,16 @@ website:
         - analysis/tracks.ipynb
         - analysis/motion.ipynb
         - analysis/checks.ipynb
+        - analysis/results.ipynb
         - analysis/groups.ipynb
-        - analysis/verdict.ipynb
-        - analysis/findings.ipynb
-        - analysis/answer.ipynb
-        - analysis/comparison.ipynb
+        - analysis/chance_tests.ipynb
         - analysis/funnel.ipynb
+        - analysis/differences.ipynb
     - title: Pages and plots
       contents:
+        - report/wording.ipynb
+        - report/answer.ipynb
+        - report/flat_view.ipynb
         - report/plots.ipynb
         - report/review_plots.ipynb
         - report/report.ipynb
@@ -238,6 +240,7 @@ website:
         - study/scan.ipynb
         - study/pipeline.ipynb
         - study/segmenting.ipynb
+        - study/comparison.ipynb
         - study/demo.ipynb
         - study/cli.ipynb
     - title: Shared pieces

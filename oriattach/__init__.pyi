@@ -6,7 +6,7 @@ __version__: str
 from .study.pipeline import analyze as analyze
 from .study.study import Study as Study
 from .study.segmenting import segment as segment
-from .analysis.comparison import compare as compare
+from .study.comparison import compare as compare
 
 # One event
 from .geometry.align import align_aggregate as align_aggregate

@@ -12,6 +12,10 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 MOVED = {
+    "analysis.answer": "report.answer",
+    "analysis.comparison": "study.comparison",
+    "analysis.findings": "study.study",
+    "analysis.verdict": "analysis.chance_tests",
     "movies.arrays": "io.arrays",
     "movies.images": "io.images",
     "movies.masks": "io.masks",
@@ -50,7 +54,7 @@ MOVED = {
     "movies.tracking": "tracking.tracker",
     "simulate.events": "simulate.collisions",
     "study.events": "analysis.events",
-    "study.findings": "analysis.findings",
+    "study.findings": "study.study",
     "study.groups": "analysis.groups",
     "study.looking": "study.segmenting",
     "study.plots": "report.plots",
@@ -59,7 +63,7 @@ MOVED = {
     "study.scoring": "simulate.scoring",
     "study.spreadsheets": "io.spreadsheets",
     "study.tables": "io.tables",
-    "study.verdict": "analysis.verdict",
+    "study.verdict": "analysis.chance_tests",
 }
 
 # %% ../nbs/aliases.ipynb #809d901d

@@ -1,7 +1,6 @@
 """From a table of events to a row of statistics for each group."""
 
 import json
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,12 +8,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from oriattach.analysis.groups import add_holm, members, summarize
+from oriattach.analysis.groups import find_groups, summarize
+from oriattach.analysis.results import holm
 from oriattach.errors import InputError
+from oriattach.report.flat_view import paper_entries
 from oriattach.stats.mle import fit
 
-quick = partial(summarize, n_resamples=39, rng=1)
 ANGLES = np.random.default_rng(1).vonmises(0.6, 12, (2, 30))
+
+
+def quick(pairs, **options):
+    return [paper_entries(group) for group in summarize(pairs, n_resamples=39, rng=1, **options)]
 
 
 def events(a, b, angle_a=ANGLES[0], angle_b=ANGLES[1]):
@@ -67,7 +71,7 @@ def test_angles_without_categories_form_one_group():
     lone = events(None, None, angle_b=np.nan)
     (group,) = quick(lone)
     assert (group["name"], group["partner"], group["note"]) == ("all", None, "")
-    assert members(lone, group["category"], group["partner"]) == (list(range(30)), ["a"] * 30)
+    assert [(each.rows, each.sides) for each in find_groups(lone, {}, {})] == [(list(range(30)), ["a"] * 30)]
     (group,) = quick(events(None, None))
     assert (group["n"], group["n_events"]) == (60, 30)
     assert group["correlation_chance"] > 0.3
@@ -106,14 +110,17 @@ def test_any_table_gives_json_and_counts_every_angle(rows):
     assert json.loads(json.dumps(groups, allow_nan=False)) == groups
     assert sum(group["n"] for group in groups) == pairs[["angle_a", "angle_b"]].count().sum()
     for group in groups:
-        assert len(members(pairs, group["category"], group["partner"])[0]) == group["n_events"]
+        own, other = pairs.category_a.fillna(""), pairs.category_b.fillna("")
+        names = (group["category"].replace("all", ""), group["partner"] or "")
+        inside = (own == names[0]) & (other == names[1]) & pairs.angle_a.notna()
+        inside |= (other == names[0]) & (own == names[1]) & pairs.angle_b.notna()
+        assert inside.sum() == group["n_events"]
         assert group["kappa"] is not None or group["note"]
 
 
 @given(st.lists(st.floats(0.001, 1), min_size=1, max_size=8))
 def test_holm_rejects_what_the_step_down_rule_rejects(pvalues):
-    groups = [{"p": p} for p in sorted(pvalues)]
-    add_holm(groups[::-1], "p")
+    adjusted = sorted(zip(pvalues, holm(pvalues), strict=True))
     for alpha in (0.05, 0.5):
-        passed = [(len(groups) - i) * group["p"] <= alpha for i, group in enumerate(groups)]
-        assert [group["p_holm"] <= alpha for group in groups] == [all(passed[: i + 1]) for i in range(len(groups))]
+        passed = [(len(pvalues) - i) * p <= alpha for i, p in enumerate(sorted(pvalues))]
+        assert [p <= alpha for _, p in adjusted] == [all(passed[: i + 1]) for i in range(len(pvalues))]

@@ -11,9 +11,12 @@ from matplotlib.figure import Figure
 from scipy import integrate, stats
 from skimage import io, measure
 
-from oriattach.analysis.verdict import assess, verdict
+from oriattach.analysis.chance_tests import with_preference
+from oriattach.analysis.results import Estimate, Group
 from oriattach.errors import InputError
 from oriattach.geometry.align import align_aggregate
+from oriattach.report.flat_view import entries
+from oriattach.report.wording import verdict
 from oriattach.simulate.collisions import draw_contact, simulate_event
 from oriattach.simulate.shapes import make_outline, outline_from_mask, place
 from oriattach.stats.chance import chance_table, collision_angles
@@ -138,15 +141,20 @@ def test_one_seed_gives_one_result(events):
     assert np.array_equal(first.null_distribution, second.null_distribution) and len(first.null_distribution) == 50
 
 
+def assess(events, **options):
+    group = Group("rod", "rod", range(len(events)), ["both"] * len(events), **options)
+    return with_preference(group, events, 999, np.random.default_rng(0).spawn(1)[0])
+
+
 def test_identical_angles_set_no_upper_limit():
-    group = assess([Known(0.0, 0.0, ROD, ROD)] * 6, "both", rng=0)
+    group = entries(assess([Known(0.0, 0.0, ROD, ROD)] * 6))
     assert group["preference_kappa_ci"][1] is None and group["preference_p"] == 0.001
     json.dumps(group, allow_nan=False)
 
 
 def test_a_sharp_preference_inside_the_tip_zone_is_named():
     long = make_outline("rod", 5, 4)
-    said = verdict(assess([Known(0.02, 0.04, long, long)] * 10, "both", spin=(0, 1), rng=0))
+    said = verdict(assess([Known(0.02, 0.04, long, long)] * 10, spin=(0, 1)))[0]
     assert said.startswith("There is a preference: the places 0° to 1")
 
 
@@ -201,34 +209,42 @@ def test_the_power_curve_rises_to_one():
 
 @pytest.fixture(scope="module")
 def tips():
-    return assess(known(30, kappa=8), "both", spin=(0, 1), rng=0)
+    return assess(known(30, kappa=8), spin=(0, 1))
 
 
 def test_the_numbers_of_a_group(tips):
+    tips = entries(tips)
     assert json.loads(json.dumps(tips, allow_nan=False)) == tips
-    assert assess([], "both").keys() == tips.keys()
+    assert entries(assess([])).keys() == tips.keys()
     for name in ("chance", "diffusion", "fitted", "any", "any_fitted"):
         assert integrate.trapezoid(tips["curves"][name], tips["curves"]["theta_deg"]) == pytest.approx(1, abs=0.002)
     assert sum(tips[f"{zone}_expected"] for zone in ("tip", "shoulder", "side")) == pytest.approx(60)
     assert tips["tip_ratio"] > tips["diffusion_tip_ratio"] > 1 > tips["side_ratio"]
 
 
+def changed(group, test="preference", **changes):
+    return replace(group, **{test: replace(getattr(group, test), **changes)})
+
+
+UNCLEAR = {"tip": Estimate(1.2, 0.98, 1.4), "peak": Estimate(1.4, 0.9, 2)}
+
+
 @pytest.mark.parametrize(
-    ("changes", "start", "words"),
+    ("change", "start", "words"),
     [
-        ({}, "There is a preference: the tips", "95% interval"),
-        ({"symmetric": False}, "There is a preference", "not symmetric"),
-        ({"diffusion_p_holm": 0.2, "preference_p_holm": 0.2}, "There is a preference: the tips", "p = 0.0"),
-        ({"chance_p_holm": 0.2}, "The data cannot tell", "among all the groups"),
-        ({"chance_p": 0.3, "spin_ci": [0, None]}, "The data cannot tell", "fast turning"),
+        (lambda group: group, "There is a preference: the tips", "95% interval"),
+        (lambda group: replace(group, symmetric=False), "There is a preference", "not symmetric"),
         (
-            {"chance_tip_ratio_ci": [0.98, 1.4], "chance_peak_ratio_ci": [0.9, 2]},
-            "There is a preference",
-            "no one zone",
+            lambda group: changed(changed(group, "diffusion", p_holm=0.2), "collision", p_holm=0.2),
+            "There is a preference: the tips",
+            "p = 0.0",
         ),
-        (assess([], "both"), "The data cannot tell", "this group has 0"),
+        (lambda group: changed(group, p_holm=0.2), "The data cannot tell", "among all the groups"),
+        (lambda group: replace(changed(group, p=0.3), spin=(0, np.inf)), "The data cannot tell", "fast turning"),
+        (lambda group: changed(group, ratios=UNCLEAR), "There is a preference", "no one zone"),
+        (lambda _: assess([]), "The data cannot tell", "this group has 0"),
     ],
 )
-def test_the_verdict(tips, changes, start, words):
-    said = verdict(tips | changes)
+def test_the_verdict(tips, change, start, words):
+    said = " ".join(verdict(change(tips)))
     assert said.startswith(start) and words in said and "no preference" not in said

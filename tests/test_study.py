@@ -105,6 +105,17 @@ def test_recomputing_a_loaded_study_gives_the_saved_numbers(study, saved):
     assert loaded.groups == study.groups
 
 
+def test_a_reopened_study_shows_its_saved_numbers_and_computes_none(study, folder, monkeypatch):
+    monkeypatch.delattr("oriattach.study.study.against_chance")
+    assert oa.Study.load(folder).results == study.results
+    results = json.loads((folder / "results.json").read_text(encoding="utf-8"))
+    next(group for group in results["groups"] if group["chance_p"])["chance_p_holm"] = 0.77
+    (folder / "results.json").write_text(json.dumps(results))
+    loaded = oa.Study.load(folder)
+    assert loaded.groups == results["groups"]
+    assert 0.77 in [group.preference.p_holm for group in loaded.results if group.preference]
+
+
 def test_results_have_the_fixed_keys_and_every_figure_has_all_its_files(saved):
     results = json.loads((saved / "results.json").read_text(encoding="utf-8"))
     assert results["format_version"] == 2 and results["version"] == oa.__version__ and results["seed"] == 0
@@ -132,7 +143,8 @@ def test_a_study_of_format_1_opens(tmp_path):
 def test_a_study_of_format_2_opens(tmp_path):
     old = Path(__file__).with_name("study_format_2")
     study = oa.Study.load(old)
-    assert study.groups == json.loads((old / "results.json").read_text(encoding="utf-8"))["groups"] != []
+    then = json.loads((old / "results.json").read_text(encoding="utf-8"))["groups"]
+    assert study.groups == then != [] and [*map(list, study.groups)] == [*map(list, then)]
     for name, column in {
         "events": "folded_a_deg",
         "tracks": "x",

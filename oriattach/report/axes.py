@@ -15,7 +15,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
-from ..analysis.findings import Findings, Group
+from ..analysis.results import Group, StudyLike
 from ..errors import InputError
 from ..style import STYLE
 
@@ -39,9 +39,9 @@ def position(choice: str | int, names: Sequence[str], kind: str) -> int:
     raise InputError(f"The study has no {kind} {choice!r}. It has: {', '.join(map(repr, names)) or 'none'}.")
 
 
-def group_of(study: Findings, group: str | int) -> Group:
+def group_of(study: StudyLike, group: str | int) -> Group:
     """One of a study's groups."""
-    return study.groups[position(group, [each["name"] for each in study.groups], "group")]
+    return study.results[position(group, [each.name for each in study.results], "group")]
 
 
 def angle_axis(n: int) -> dict[str, Any]:

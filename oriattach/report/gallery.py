@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from ..analysis.events import ROUND, kept_by_default, split_flags
-from ..analysis.findings import Findings
 from ..analysis.records import Merge
+from ..analysis.results import StudyLike
 from .pages import data_uri
 from .review_plots import event_strip
 
@@ -83,15 +83,15 @@ def _card(row: dict[str, Any], strip: dict[str, Any], room: float) -> dict[str, 
     }
 
 
-def cards(findings: Findings, events: pd.DataFrame) -> list[dict[str, Any]]:
+def cards(study: StudyLike, events: pd.DataFrame) -> list[dict[str, Any]]:
     """What the page shows of each row of `events`."""
     room, made = min(_PICTURES / max(len(events), 1), 40e3), []
     curves, where = (
-        findings.approaches[["lag", "gap", "misorientation"]].to_numpy(float),
-        findings.approaches.groupby("event").indices,
+        study.approaches[["lag", "gap", "misorientation"]].to_numpy(float),
+        study.approaches.groupby("event").indices,
     )
     for k, (row, merge, fit) in enumerate(
-        zip(events.to_dict("records"), findings._merges, findings.attachments, strict=True)
+        zip(events.to_dict("records"), study._merges, study.attachments, strict=True)
     ):
         widest = 180 / (np.lcm(fit.symmetry_a, fit.symmetry_b) or 2) if fit else 90
         story = {

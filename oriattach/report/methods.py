@@ -6,13 +6,15 @@
 __all__ = ['methods']
 
 # %% ../../nbs/report/methods.ipynb #274d70f9
+import math
 from collections.abc import Iterable
 from importlib.metadata import version
 from typing import Any
 
-from ..analysis.answer import answer, ranked
-from ..analysis.findings import Findings, counted
-from ..analysis.funnel import losses
+from ..analysis.funnel import losses, overruled
+from ..analysis.results import StudyLike, ranked
+from .answer import answer
+from .wording import counted
 
 
 def _span(values: Iterable[Any]) -> str:
@@ -22,8 +24,8 @@ def _span(values: Iterable[Any]) -> str:
     return " to ".join(dict.fromkeys(f"{value:.3g}" for value in known[:1] + known[-1:]))
 
 
-def _seeing(findings: Findings) -> list[str]:
-    movies = findings._recordings
+def _seeing(study: StudyLike) -> list[str]:
+    movies = study._recordings
     used = {
         name: _span(each.scan.settings.get(name) for each in movies)
         for name in ("segmentation", "polarity", "blur", "threshold")
@@ -35,7 +37,7 @@ def _seeing(findings: Findings) -> list[str]:
     if "masks" in used["segmentation"]:
         said.append("Particles were outlined from masks that were made beforehand.")
     elif "painted" in used["segmentation"]:
-        painted = counted(len(findings.settings["painted_frames"]), "frame")
+        painted = counted(len(study.settings["painted_frames"]), "frame")
         said.append(f"Particles were outlined by a pixel classifier, trained on examples painted in {painted}.")
     elif used["threshold"]:
         said.append(
@@ -44,51 +46,51 @@ def _seeing(findings: Findings) -> list[str]:
         )
     if skipped := int(sum(each.scan.frames.skipped.sum() for each in movies)):
         said.append(f"We skipped {counted(skipped, 'faulty frame')}.")
-    lasting, contact = findings.settings.get("persistence"), findings.settings.get("contact")
+    lasting, contact = study.settings.get("persistence"), study.settings.get("contact")
     rule = f"lasted {counted(lasting, 'frame')}" if lasting else "stayed together"
     return [*said, f"A merge was counted where two tracked particles {'touched' if contact else 'joined'} and {rule}."]
 
 # %% ../../nbs/report/methods.ipynb #9b12eaaf
-def _measuring(findings: Findings) -> list[str]:
-    settings, lost, found = findings.settings, losses(findings), len(findings.events)
+def _measuring(study: StudyLike) -> list[str]:
+    settings, lost, found = study.settings, losses(study.events), len(study.events)
     how = (
         "a search over poses and a joint fit of their outlines"
         if settings["method"] == "search"
         else "matching Euclidean distance matrices"
     )
-    n, changed = settings.get("symmetry", 2), int(findings._changed().sum())
-    reasons = ", ".join(f"{loss.events} {loss.reason.replace('_', ' ')}" for loss in lost)
+    n, changed = settings.get("symmetry", 2), int(overruled(study.events).sum())
+    reasons = ", ".join(f"{count} {reason.replace('_', ' ')}" for reason, count in lost.items())
     return [
         f"Following Sikaroudi et al. [1], both particles were placed in their aggregate, here by {how}, "
         "and each one's angle was taken as the direction of the aggregation center in its own frame.",
         f"Rotational symmetry was {'read from the outlines' if n == 'auto' else f'set to {n}'}, and a particle "
         f"with no corners and an aspect ratio below {settings['min_aspect']:g} gave no angle.",
-        f"Of {counted(found, 'merge')}, {found - sum(loss.events for loss in lost)} gave angles"
+        f"Of {counted(found, 'merge')}, {found - sum(lost.values())} gave angles"
         f"{f' (left out: {reasons})' * bool(lost)}.",
         *[f"We overruled the automatic choice for {counted(changed, 'event')}."] * bool(changed),
     ]
 
 
-def _testing(findings: Findings) -> list[str]:
-    if not (lead := answer(findings).lead):
+def _testing(study: StudyLike) -> list[str]:
+    if not (lead := answer(study).lead):
         return []
-    (low, high), settings, tested = lead["spin_ci"], findings.settings, len(ranked(findings.groups))
+    (low, high), settings, tested = lead.spin, study.settings, len(ranked(study.results))
     spin = (
         "with any ratio of rotational to translational diffusion"
-        if high is None
+        if math.isinf(high)
         else f"at D_r L²/D from {low:.2g} to {high:.2g}, as measured from the tracks of the largest group"
     )
     return [
         "A preferred orientation was tested by a likelihood ratio against every chance between random collisions "
         f"of each event's own outlines and their first touch in Brownian motion, {spin}.",
-        *["Misorientations were tested against the same chance."] * (lead["misorientation_p"] is not None),
+        *["Misorientations were tested against the same chance."] * (lead.alignment is not None),
         f"P-values come from {settings['n_resamples']} Monte Carlo samples (seed {settings['seed']}), "
         "with the event as the unit"
         + (f", and were adjusted across {tested} groups by Holm's method." if tested > 1 else "."),
     ]
 
 
-def methods(findings: Findings) -> str:
+def methods(study: StudyLike) -> str:
     """A paragraph that says how a study was made."""
-    steps = _seeing(findings) + (_measuring(findings) + _testing(findings) if len(findings.events) else [])
+    steps = _seeing(study) + (_measuring(study) + _testing(study) if len(study.events) else [])
     return " ".join([*steps, "All shapes and angles are those of two-dimensional projections."])

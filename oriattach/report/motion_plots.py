@@ -12,15 +12,17 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from ..analysis.answer import title
-from ..analysis.findings import Findings, Group, group_events, own_sides
+from ..analysis.chance_tests import group_events
+from ..analysis.groups import own_sides
+from ..analysis.results import Group, StudyLike
 from ..errors import InputError
 from .axes import angle_axis, axes_or_new, group_of
+from .wording import title
 from ..style import BLUE, GREY, ORANGE
 
 # %% ../../nbs/report/motion_plots.ipynb #cca71fd0
 def plot_approach(
-    study: Findings, group: str | int = 0, *, event: int | None = None, quantity: str = "gap", ax: Axes | None = None
+    study: StudyLike, group: str | int = 0, *, event: int | None = None, quantity: str = "gap", ax: Axes | None = None
 ) -> Axes:
     """Draw the "gap" or the "misorientation" in the frames before contact, for all of a group or for one `event`.
 
@@ -35,7 +37,7 @@ def plot_approach(
         raise InputError(f"There is no quantity {quantity!r}. Choose 'gap' or 'misorientation'.")
     if event is not None and not 0 <= event < len(study.events):
         raise InputError(f"There is no event {event}: the study has {len(study.events)}, counted from 0.")
-    events = [event] if event is not None else group_events(study, group_of(study, group))[0]
+    events = [event] if event is not None else group_of(study, group).rows
     rows, ax = study.approaches[study.approaches.event.isin(events)].dropna(subset=quantity), axes_or_new(ax)
     y, label = (quantity, "gap (px)" if quantity == "gap" else "misorientation (°)")
     if quantity == "gap" and rows.gap_nm.notna().all():
@@ -54,15 +56,15 @@ def plot_approach(
     return ax
 
 # %% ../../nbs/report/motion_plots.ipynb #697010ac
-def parted(study: Findings, group: Group) -> pd.Series:
+def parted(study: StudyLike, group: Group) -> pd.Series:
     """The folded angles, in degrees, of a group's particles in touches that came apart."""
     table, angles = study.touches, []
     for own, _, inside in own_sides(table, group):
-        angles.append(table.loc[inside & (table[f"symmetry_{own}"] == group["symmetry"]), f"folded_{own}_deg"])
+        angles.append(table.loc[inside & (table[f"symmetry_{own}"] == group.symmetry), f"folded_{own}_deg"])
     return pd.concat(angles, ignore_index=True).astype(float)
 
 
-def plot_touches(study: Findings, group: str | int = 0, *, ax: Axes | None = None) -> Axes:
+def plot_touches(study: StudyLike, group: str | int = 0, *, ax: Axes | None = None) -> Axes:
     """Draw the angles of a group's touches that parted again, beside those that stuck.
 
     Examples
@@ -73,12 +75,13 @@ def plot_touches(study: Findings, group: str | int = 0, *, ax: Axes | None = Non
     'share at or below the angle'
     """
     chosen, ax = group_of(study, group), axes_or_new(ax)
-    _, attachments, particles = group_events(study, chosen)
-    sides = zip(attachments, (particle.replace("both", "ab") for particle in particles), strict=True)
+    sides = zip(
+        group_events(chosen, study.attachments), (side.replace("both", "ab") for side in chosen.sides), strict=True
+    )
     stuck = np.degrees([getattr(each, f"folded_{side}") for each, own in sides for side in own])
     for name, angles, color in (("stuck", stuck, BLUE), ("parted", parted(study, chosen), ORANGE)):
         if len(angles):
             sns.ecdfplot(x=angles, color=color, label=f"{name}, {len(angles)} angles", ax=ax)
-    ax.set(title=title(chosen), ylabel="share at or below the angle", ylim=(0, 1.02), **angle_axis(chosen["symmetry"]))
+    ax.set(title=title(chosen), ylabel="share at or below the angle", ylim=(0, 1.02), **angle_axis(chosen.symmetry))
     ax.legend(fontsize="small", frameon=False, loc="lower right")
     return ax

@@ -16,11 +16,12 @@ from matplotlib.collections import PolyCollection
 from numpy.typing import NDArray
 from scipy.integrate import cumulative_trapezoid
 
-from ..analysis.answer import plural, title
-from ..analysis.findings import Findings, Group, group_events, own_sides, usable_pairs
-from ..analysis.verdict import significant
+from ..analysis.chance_tests import group_events
+from ..analysis.groups import own_sides, usable_pairs
+from ..analysis.results import Curves, Group, StudyLike, significant
 from ..geometry.points import rigid_motion
 from .axes import angle_axis, axes_or_new, group_of, position, scale_bar
+from .wording import plural, title
 from ..stats.chance import fly
 from ..stats.contact_kernels import make_body
 from ..stats.distribution import Floats, fourfold, to_quadrant
@@ -28,7 +29,7 @@ from ..stats.spin import first_touch
 from ..style import BLACK, BLUE, GREEN, GREY, SKY, VERMILION
 
 # %% ../../nbs/report/plots.ipynb #80601c5b
-def _pairs(study: Findings, group: Group) -> NDArray[np.float64]:
+def _pairs(study: StudyLike, group: Group) -> NDArray[np.float64]:
     """Rows of (own angle, partner's angle) in radians, one for each usable angle of the group."""
     pairs, rows = usable_pairs(study.events), []
     for own, other, chosen in own_sides(pairs, group):
@@ -41,7 +42,7 @@ def _folded(angles: Floats, n: int) -> Floats:
     return np.asarray(np.degrees(to_quadrant(angles, n)) * 2 / n)
 
 
-def _in_pixels(study: Findings, ax: Axes, heading: str) -> Axes:
+def _in_pixels(study: StudyLike, ax: Axes, heading: str) -> Axes:
     """Finish a picture in the standard frame. It gets a scale bar if all events have one calibration."""
     ax.set(title=heading, xlabel="x (px)", ylabel="y (px)")
     ax.set_aspect(1, adjustable="datalim")
@@ -51,7 +52,7 @@ def _in_pixels(study: Findings, ax: Axes, heading: str) -> Axes:
     return ax
 
 # %% ../../nbs/report/plots.ipynb #7ee079a0
-def plot_category(study: Findings, category: str | int = 0, *, ax: Axes | None = None) -> Axes:
+def plot_category(study: StudyLike, category: str | int = 0, *, ax: Axes | None = None) -> Axes:
     """Draw up to 200 particles of a category in their standard frames, under its reference shape.
 
     Examples
@@ -77,25 +78,23 @@ def plot_category(study: Findings, category: str | int = 0, *, ax: Axes | None =
     return _in_pixels(study, ax, f"{chosen.size} {plural(chosen.name)}, aspect {chosen.aspect:.2f}")
 
 # %% ../../nbs/report/plots.ipynb #6eb29d6f
-def draw_angles(ax: Axes, degrees: Floats, n: int, curves: dict[str, Any] | None, fitted: bool, bins: int = 0) -> None:
+def draw_angles(ax: Axes, degrees: Floats, n: int, curves: Curves | None, fitted: bool, bins: int = 0) -> None:
     """Draw folded angles of symmetry n over their `curves` of chance, and perhaps the fitted preference."""
     bins = bins or (6 if len(degrees) < 30 else 9 if len(degrees) < 150 else 18)
     look: dict[str, Any] = {"color": SKY, "edgecolor": "white", "label": f"observed, {len(degrees)} angles"}
     sns.histplot(x=degrees, bins=bins, binrange=(0, 180 / n), stat="density", ax=ax, **look)
     if curves:
-        theta = curves["theta_deg"]
-        ax.fill_between(
-            theta, curves["any_low"], curves["any_high"], color=BLACK, alpha=0.18, lw=0, label="range of chance"
-        )
-        ax.plot(theta, curves["any"], color=BLACK, label="nearest chance")
+        theta = curves.theta_deg
+        ax.fill_between(theta, curves.low, curves.high, color=BLACK, alpha=0.18, lw=0, label="range of chance")
+        ax.plot(theta, curves.nearest, color=BLACK, label="nearest chance")
         if fitted:
-            ax.plot(theta, curves["any_fitted"], color=VERMILION, label="chance × preference")
-    top = max(max(bar.get_height() for bar in ax.containers[0]), *(curves["any_high"] if curves else [0]))
+            ax.plot(theta, curves.fitted, color=VERMILION, label="chance × preference")
+    top = max(max(bar.get_height() for bar in ax.containers[0]), *(curves.high if curves else [0]))
     ax.set(ylabel="density (1/°)", ylim=(0, 1.3 * top), **angle_axis(n))
     ax.legend(fontsize="small", frameon=False, loc="upper center", ncols=2, columnspacing=1, handlelength=1.4)
 
 
-def plot_histogram(study: Findings, group: str | int = 0, *, ax: Axes | None = None) -> Axes:
+def plot_histogram(study: StudyLike, group: str | int = 0, *, ax: Axes | None = None) -> Axes:
     """Draw a group's folded angles over what chance alone would give, and the fitted preference if there is one.
 
     Examples
@@ -106,20 +105,13 @@ def plot_histogram(study: Findings, group: str | int = 0, *, ax: Axes | None = N
     'Rods meeting rods'
     """
     chosen, ax = group_of(study, group), axes_or_new(ax)
-    degrees = _folded(_pairs(study, chosen)[:, 0], chosen["symmetry"])
-    draw_angles(ax, degrees, chosen["symmetry"], chosen["curves"], study.reliable and significant(chosen))
+    degrees = _folded(_pairs(study, chosen)[:, 0], chosen.symmetry)
+    draw_angles(ax, degrees, chosen.symmetry, chosen.curves, study.reliable and significant(chosen.preference))
     ax.set_title(title(chosen))
     return ax
 
 # %% ../../nbs/report/plots.ipynb #c2cfb70e
-_MODELS: dict[str, dict[str, Any]] = {
-    "chance": {"label": "collisions", "color": BLACK},
-    "diffusion": {"label": "diffusion", "color": GREY, "linestyle": "--"},
-    "paper": {"label": "paper's model", "color": GREEN, "linestyle": ":"},
-}
-
-
-def plot_cdf(study: Findings, group: str | int = 0, *, ax: Axes | None = None) -> Axes:
+def plot_cdf(study: StudyLike, group: str | int = 0, *, ax: Axes | None = None) -> Axes:
     """Draw the cumulative distribution of a group's folded angles, beside those of the single models.
 
     Examples
@@ -130,22 +122,27 @@ def plot_cdf(study: Findings, group: str | int = 0, *, ax: Axes | None = None) -
     'share at or below the angle'
     """
     chosen, ax = group_of(study, group), axes_or_new(ax)
-    n, stored = chosen["symmetry"], chosen["curves"] or {}
+    n, curves = chosen.symmetry, chosen.curves
     sns.ecdfplot(x=_folded(_pairs(study, chosen)[:, 0], n), color=BLUE, label="observed", ax=ax)
-    curves = {name: (stored["theta_deg"], stored[name]) for name in _MODELS if name in stored}
-    if chosen["kappa"] is not None and chosen["gamma_deg"] is not None:
+
+    def draw(degrees: Any, density: Any, **look: Any) -> None:
+        ax.plot(degrees, cumulative_trapezoid(density, degrees, initial=0), **look)
+
+    if curves:
+        draw(curves.theta_deg, curves.collision, label="collisions", color=BLACK)
+        draw(curves.theta_deg, curves.diffusion, label="diffusion", color=GREY, linestyle="--")
+    if chosen.kappa and chosen.gamma_deg:
         # A von Mises density, once folded, is the symmetric density at its folded mean.
-        model = fourfold(float(to_quadrant(np.radians(chosen["gamma_deg"]), n)), chosen["kappa"])
+        model = fourfold(float(to_quadrant(np.radians(chosen.gamma_deg.value), n)), chosen.kappa.value)
         stretched = np.linspace(0, np.pi / 2, 361)
-        curves["paper"] = np.degrees(stretched) * 2 / n, model.pdf(stretched) * np.radians(n / 2)
-    for name, (degrees, density) in curves.items():
-        ax.plot(degrees, cumulative_trapezoid(density, degrees, initial=0), **_MODELS[name])
+        density = model.pdf(stretched) * np.radians(n / 2)
+        draw(np.degrees(stretched) * 2 / n, density, label="paper's model", color=GREEN, linestyle=":")
     ax.set(title=title(chosen), ylabel="share at or below the angle", ylim=(0, 1.02), **angle_axis(n))
     ax.legend(fontsize="small", frameon=False)
     return ax
 
 # %% ../../nbs/report/plots.ipynb #a56085c5
-def plot_rose(study: Findings, group: str | int = 0, *, ax: Axes | None = None) -> Axes:
+def plot_rose(study: StudyLike, group: str | int = 0, *, ax: Axes | None = None) -> Axes:
     """Draw where a group's particles were touched, as petals around the reference shape. `ax` is not polar.
 
     Examples
@@ -156,10 +153,10 @@ def plot_rose(study: Findings, group: str | int = 0, *, ax: Axes | None = None) 
     'y (px)'
     """
     chosen, ax = group_of(study, group), axes_or_new(ax)
-    outline = np.asarray(next(each.outline for each in study.categories if each.name == chosen["category"]))
-    n, petals = chosen["symmetry"], 18 // chosen["symmetry"]
+    outline = np.asarray(next(each.outline for each in study.categories if each.name == chosen.category))
+    n, petals = chosen.symmetry, 18 // chosen.symmetry
     angles, edges = _pairs(study, chosen)[:, 0], np.linspace(0, 2 * np.pi, 2 * n * petals + 1)
-    if chosen["symmetric"]:
+    if chosen.symmetric:
         quadrant = np.histogram(_folded(angles, n), petals, (0, 180 / n))[0]
         counts = np.tile(np.concatenate([quadrant, quadrant[::-1]]), n)
     else:
@@ -170,17 +167,16 @@ def plot_rose(study: Findings, group: str | int = 0, *, ax: Axes | None = None) 
         inner = np.interp(turn, np.angle(rim), np.abs(rim), period=2 * np.pi)
         outer = inner + count / counts.max() * np.abs(rim).max()
         petal = np.concatenate([inner * np.exp(1j * turn), (outer * np.exp(1j * turn))[::-1]])
-        mirrored = chosen["symmetric"] and not 0 < turn[2] < np.pi / n
+        mirrored = chosen.symmetric and not 0 < turn[2] < np.pi / n
         ax.fill(petal.real, petal.imag, facecolor=BLUE, edgecolor="white", lw=0.5, alpha=0.3 if mirrored else 1)
     ax.fill(*outline.T, facecolor="#eeeeee", edgecolor=BLACK)
     return _in_pixels(study, ax, f"{title(chosen)}: longest petal {counts.max()}")
 
 # %% ../../nbs/report/plots.ipynb #9a0f04bf
-def _partners(study: Findings, group: Group, size: float) -> tuple[NDArray[Any], NDArray[Any]]:
+def _partners(study: StudyLike, group: Group, size: float) -> tuple[NDArray[Any], NDArray[Any]]:
     """The partner's center as complex numbers in the particle's standard frame: as seen, and by chance."""
-    _, attachments, particles = group_events(study, group)
     rng, seen, chance = np.random.default_rng(0), [], []
-    for each, particle in zip(attachments, particles, strict=True):
+    for each, particle in zip(group_events(group, study.attachments), group.sides, strict=True):
         for own in particle.replace("both", "ab"):
             other = "b" if own == "a" else "a"
             outlines = {side: getattr(each, f"outline_{side}") for side in (own, other)}
@@ -189,8 +185,8 @@ def _partners(study: Findings, group: Group, size: float) -> tuple[NDArray[Any],
             seen.append(scale * complex(*poses[own].inverse()(poses[other](np.zeros((1, 2))))[0]))
             if len(seen) <= 40:
                 bodies = [*map(make_body, outlines.values())]
-                for approach in (fly, first_touch(min(group["spin_ci"][0], 30))):
-                    places, turns = np.empty((2, max(3, 120 // group["n"])), complex)
+                for approach in (fly, first_touch(min(group.spin[0], 30))):
+                    places, turns = np.empty((2, max(3, 120 // group.n)), complex)
                     approach(bodies[0], bodies[1], rng, places, turns)
                     chance.append(scale * places * (1 - each.overlap / np.abs(places)))
     return np.array(seen), np.concatenate(chance)
@@ -202,7 +198,7 @@ def _mirrored(places: NDArray[Any], n: int) -> Sequence[Floats]:
     return images.real[images.imag >= 0], images.imag[images.imag >= 0]
 
 
-def plot_pair_map(study: Findings, group: str | int = 0, *, ax: Axes | None = None) -> Axes:
+def plot_pair_map(study: StudyLike, group: str | int = 0, *, ax: Axes | None = None) -> Axes:
     """Draw where the partners sit around a group's reference shape: observed above, and by chance below.
 
     Examples
@@ -213,10 +209,8 @@ def plot_pair_map(study: Findings, group: str | int = 0, *, ax: Axes | None = No
     'y (px)'
     """
     chosen, ax = group_of(study, group), axes_or_new(ax)
-    outline = np.asarray(next(each.outline for each in study.categories if each.name == chosen["category"]))
-    seen, chance = (
-        _mirrored(each, chosen["symmetry"]) for each in _partners(study, chosen, np.hypot(*outline.T).max())
-    )
+    outline = np.asarray(next(each.outline for each in study.categories if each.name == chosen.category))
+    seen, chance = (_mirrored(each, chosen.symmetry) for each in _partners(study, chosen, np.hypot(*outline.T).max()))
     ax.fill(*outline.T, facecolor="#eeeeee", edgecolor=BLACK, label="_reference")
     sns.scatterplot(x=seen[0], y=seen[1], s=9, color=BLUE, alpha=0.6, linewidth=0, label="observed", ax=ax)
     sns.scatterplot(x=chance[0], y=-chance[1], s=4, color=BLACK, alpha=0.3, linewidth=0, label="chance", ax=ax)
@@ -225,7 +219,7 @@ def plot_pair_map(study: Findings, group: str | int = 0, *, ax: Axes | None = No
     return _in_pixels(study, ax, f"{title(chosen)}: the partner's center")
 
 # %% ../../nbs/report/plots.ipynb #ed4ee779
-def plot_joint(study: Findings, group: str | int = 0, *, ax: Axes | None = None) -> Axes:
+def plot_joint(study: StudyLike, group: str | int = 0, *, ax: Axes | None = None) -> Axes:
     """Draw each folded angle of a group against its partner's, where the partner has one.
 
     Examples
@@ -237,27 +231,13 @@ def plot_joint(study: Findings, group: str | int = 0, *, ax: Axes | None = None)
     """
     chosen, ax = group_of(study, group), axes_or_new(ax)
     pairs = _pairs(study, chosen)
-    n, m = chosen["symmetry"], max([2, *(each.symmetry for each in study.categories if each.name == chosen["partner"])])
+    n, m = chosen.symmetry, max([2, *(each.symmetry for each in study.categories if each.name == chosen.partner)])
     own, partner = pairs[np.isfinite(pairs[:, 1])].T
-    sns.scatterplot(
-        x=_folded(own, n),
-        y=_folded(partner, m),
-        s=14,
-        color=BLUE,
-        alpha=0.6,
-        linewidth=0,
-        ax=ax,
-        label="events",
-        legend=False,
-    )
+    x, y = _folded(own, n), _folded(partner, m)
+    sns.scatterplot(x=x, y=y, s=14, color=BLUE, alpha=0.6, linewidth=0, ax=ax, label="events", legend=False)
     if len(own) == 0:
         ax.text(90 / n, 90 / m, "the partners are round", ha="center")
-    ax.set(
-        title=title(chosen),
-        **angle_axis(n),
-        ylabel="the partner's angle (°)",
-        ylim=(0, 180 / m),
-        yticks=angle_axis(m)["xticks"],
-    )
+    ax.set(title=title(chosen), **angle_axis(n))
+    ax.set(ylabel="the partner's angle (°)", ylim=(0, 180 / m), yticks=angle_axis(m)["xticks"])
     ax.set_box_aspect(1)
     return ax

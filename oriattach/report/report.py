@@ -14,13 +14,13 @@ from typing import Any
 
 import pandas as pd
 
-from ..analysis.answer import answer, next_step, plural, ranked, title
 from ..analysis.checks import CHECKS
-from ..analysis.findings import ODD_SHAPES, Findings, Group, group_events
+from ..analysis.events import FLAGS
 from ..analysis.funnel import losses, uneven_loss
 from ..analysis.records import Mapper
-from ..analysis.verdict import significant
+from ..analysis.results import ODD_SHAPES, Group, StudyLike, ranked, significant
 from ..io.tables import event_cells
+from .answer import answer, next_step
 from .figures import Figures
 from .gallery import cards, jpeg, path
 from .methods import methods
@@ -28,79 +28,69 @@ from .motion_plots import parted, plot_approach, plot_touches
 from .pages import template
 from .plots import plot_category, plot_cdf, plot_histogram, plot_joint, plot_pair_map
 from .review_plots import plot_counts, plot_drift, plot_segmentation
+from .wording import loss_warning, plural
 
 # %% ../../nbs/report/report.ipynb #1a391945
-def _group(findings: Findings, group: Group, figures: Figures) -> dict[str, Any]:
-    index, shaped = findings.groups.index(group), group["category"] not in ODD_SHAPES
-    approaches = findings.approaches[findings.approaches.event.isin(group_events(findings, group)[0])]
-    moving, paired = shaped and approaches.event.duplicated().any(), group["misorientation_n"] > 0
+def _section(study: StudyLike, group: Group, figures: Figures) -> dict[str, Any]:
+    index, shaped = study.results.index(group), group.category not in ODD_SHAPES
+    approaches = study.approaches[study.approaches.event.isin(group.rows)]
+    moving, paired = shaped and approaches.event.duplicated().any(), group.n_misorientations > 0
+    turn, touched = partial(plot_approach, quantity="misorientation"), shaped and len(parted(study, group)) >= 5
     plots: dict[str, tuple[Any, str, Any]] = {
         "histogram": (plot_histogram, "Where they were touched, over what chance gives", True),
         "pair map": (plot_pair_map, "Where the partner sits: observed above, by chance below", shaped),
         "gap": (plot_approach, "The gap before contact", moving),
-        "misorientation": (
-            partial(plot_approach, quantity="misorientation"),
-            "The turn between the two before contact",
-            moving and paired,
-        ),
-        "touches": (
-            plot_touches,
-            "Touches that parted, beside those that stuck",
-            shaped and len(parted(findings, group)) >= 5,
-        ),
+        "misorientation": (turn, "The turn between the two before contact", moving and paired),
+        "touches": (plot_touches, "Touches that parted, beside those that stuck", touched),
         "cdf": (plot_cdf, "Cumulative distributions of the single models", shaped),
         "joint": (plot_joint, "Both angles of each event", shaped and paired),
     }
     drawn = {
-        kind: figures.add(f"group {index} {group['name']} {kind}", caption, partial(plot, findings, index))
+        kind: figures.add(f"group {index} {group.name} {kind}", caption, partial(plot, study, index))
         for kind, (plot, caption, wanted) in plots.items()
         if wanted
     }
-    return group | {
-        "title": title(group),
-        "figures": drawn,
-        "found": significant(group),
-        "caution": uneven_loss(findings, group),
-    }
+    caution = " ".join(loss_warning(uneven_loss(study.events, group)))
+    return {"group": group, "figures": drawn, "found": significant(group.preference), "caution": caution}
 
 
-def _movie(findings: Findings, index: int, figures: Figures) -> dict[str, Any]:
-    movie = findings._recordings[index]
+def _movie(study: StudyLike, index: int, figures: Figures) -> dict[str, Any]:
+    movie = study._recordings[index]
     frames = [
-        {"frame": each.frame, "uri": jpeg(each.image, 1e6 / len(findings._recordings) / len(movie.scan.previews) + 8e3)}
+        {"frame": each.frame, "uri": jpeg(each.image, 1e6 / len(study._recordings) / len(movie.scan.previews) + 8e3)}
         | {"size": each.image.shape[::-1], "outlines": [path(outline, 24) for outline in each.outlines if len(outline)]}
         for each in movie.scan.previews
     ]
     plots = {"counts": (plot_counts, "Particles in each frame"), "drift": (plot_drift, "Drift of the field")}
     drawn = [
-        figures.add(f"movie {index} {kind}", caption, partial(plot, findings, index))
+        figures.add(f"movie {index} {kind}", caption, partial(plot, study, index))
         for kind, (plot, caption) in plots.items()
     ]
     if frames:
-        figures.add(f"movie {index} frame {frames[0]['frame']}", "", partial(plot_segmentation, findings, index))
+        figures.add(f"movie {index} frame {frames[0]['frame']}", "", partial(plot_segmentation, study, index))
     return vars(movie) | {"frames": frames, "figures": drawn}
 
 # %% ../../nbs/report/report.ipynb #0e71e5d7
 def write_report(
-    findings: Findings, events: pd.DataFrame, folder: Path, mapper: Mapper = map, meanwhile: Callable[[], object] = int
+    study: StudyLike, events: pd.DataFrame, folder: Path, mapper: Mapper = map, meanwhile: Callable[[], object] = int
 ) -> list[str]:
     """Write `report.html` and `figures/` into a folder, and return the figures' file names.
 
     `mapper` saves the figures, and `meanwhile` is called while it does.
     """
-    figures, said = Figures(folder / "figures"), answer(findings)
+    figures, said = Figures(folder / "figures"), answer(study)
     shapes = [
         figures.add(
-            f"category {each.name}", f"The {plural(each.name)}, aligned", partial(plot_category, findings, each.name)
+            f"category {each.name}", f"The {plural(each.name)}, aligned", partial(plot_category, study, each.name)
         )
-        for each in findings.categories
+        for each in study.categories
     ]
-    groups = [_group(findings, group, figures) for group in ranked(findings.groups) if findings.reliable]
-    movies = [_movie(findings, index, figures) for index in range(len(findings._recordings))]
+    sections = [_section(study, group, figures) for group in ranked(study.results) if study.reliable]
+    movies = [_movie(study, index, figures) for index in range(len(study._recordings))]
     slow: dict[str, Any] = {}
 
     def rest() -> None:
-        slow.update(next_step=next_step(findings, said), cards=cards(findings, events))
+        slow.update(next_step=next_step(study, said), cards=cards(study, events))
         meanwhile()
 
     files = figures.write(mapper, rest)
@@ -108,17 +98,18 @@ def write_report(
         version=version("oriattach"),
         answer=said,
         **slow,
-        reliable=findings.reliable,
-        checks=findings.checks.to_dict("records"),
+        reliable=study.reliable,
+        checks=study.checks.to_dict("records"),
         meanings={name: check.measure for name, check in CHECKS.items()},
-        notes=findings.notes,
-        settings=findings.settings,
-        groups=groups,
+        notes=study.notes,
+        settings=study.settings,
+        sections=sections,
         shapes=shapes,
-        motion=findings.motion[findings.motion.diffusion_px2.notna()].to_dict("records"),
+        motion=study.motion[study.motion.diffusion_px2.notna()].to_dict("records"),
         movies=movies,
-        losses=losses(findings),
-        methods=methods(findings),
+        losses=losses(study.events),
+        reasons=FLAGS | {"round": "Both particles are too round to have a direction."},
+        methods=methods(study),
         cells=event_cells(events),  # the page hands these back with the user's ticks
     )
     (folder / "report.html").write_text(page, encoding="utf-8")

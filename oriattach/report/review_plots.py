@@ -14,19 +14,19 @@ from matplotlib.collections import PolyCollection
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from ..analysis.findings import Findings
 from ..analysis.records import Merge, Recording
+from ..analysis.results import StudyLike
 from ..errors import InputError
 from ..geometry.align import Attachment
 from .axes import axes_or_new, position, scale_bar
 from ..style import BLUE, GREY, ORANGE, SKY, VERMILION
 
 # %% ../../nbs/report/review_plots.ipynb #6df7ac0c
-def _recording(study: Findings, movie: str | int) -> Recording:
+def _recording(study: StudyLike, movie: str | int) -> Recording:
     return study._recordings[position(movie, [each.name for each in study._recordings], "movie")]
 
 
-def plot_segmentation(study: Findings, movie: str | int = 0, *, sample: int = 0, ax: Axes | None = None) -> Axes:
+def plot_segmentation(study: StudyLike, movie: str | int = 0, *, sample: int = 0, ax: Axes | None = None) -> Axes:
     """Draw the outlines found in one of a movie's few sample frames: 0 is the first of them and -1 the last.
 
     Examples
@@ -50,7 +50,7 @@ def plot_segmentation(study: Findings, movie: str | int = 0, *, sample: int = 0,
     return ax
 
 
-def plot_counts(study: Findings, movie: str | int = 0, *, ax: Axes | None = None) -> Axes:
+def plot_counts(study: StudyLike, movie: str | int = 0, *, ax: Axes | None = None) -> Axes:
     """Draw the number of particles in each frame of a movie, with a mark at each merge and each skipped frame.
 
     Examples
@@ -75,7 +75,7 @@ def plot_counts(study: Findings, movie: str | int = 0, *, ax: Axes | None = None
     return ax
 
 
-def plot_drift(study: Findings, movie: str | int = 0, *, ax: Axes | None = None) -> Axes:
+def plot_drift(study: StudyLike, movie: str | int = 0, *, ax: Axes | None = None) -> Axes:
     """Draw how far the whole field has moved, in each frame of a movie.
 
     Examples
@@ -119,7 +119,7 @@ def event_strip(merge: Merge, attachment: Attachment | None) -> dict[str, Any]:
     return strip
 
 
-def plot_event(study: Findings, event: int = 0, *, ax: Axes | None = None) -> Axes:
+def plot_event(study: StudyLike, event: int = 0, *, ax: Axes | None = None) -> Axes:
     """Draw one event as before, after, and the fitted outlines: a in blue and b in orange.
 
     Examples

@@ -94,7 +94,7 @@ def _target(out: Path, overwrite: bool) -> Path:
 
 
 def _announce(study: "Study", out: Path) -> None:
-    from oriattach.analysis.answer import brief
+    from oriattach.report.answer import brief
 
     notes = (f"Note: {note}" for note in study.notes)
     print(*brief(study, notes=False), *notes, f"Report: {out / 'report.html'}", sep="\n")
@@ -298,8 +298,10 @@ def compare(
     seed: Seed = 0,
 ) -> None:
     """Test whether the preference differs between studies."""
-    from oriattach.analysis.comparison import comparison
-    from oriattach.report.comparison_page import sentence, write_comparison
+    from oriattach.analysis.differences import comparisons
+    from oriattach.report.comparison_page import write_comparison
+    from oriattach.report.wording import comparison_notes, difference, title
+    from oriattach.study.comparison import comparable
     from oriattach.study.pipeline import legible
     from oriattach.study.staging import staged
 
@@ -310,36 +312,17 @@ def compare(
     _file_target(page.with_suffix(".csv"), (".csv",), overwrite)
     names = [path.name for path in paths] if len({path.name for path in paths}) == len(paths) else [*map(str, folders)]
     studies = {legible(name): oriattach.Study.load(path) for name, path in zip(names, paths, strict=True)}
-    table, tested = comparison(studies, n_resamples, seed)
+    found = comparisons(comparable(studies), n_resamples, seed)
     with staged(page.parent) as new:
-        write_comparison(table, tested, list(studies), new)
-    for row in table[table.p.notna()].to_dict("records"):
-        print(f"{row['title']}. {sentence(row, tested[row['group']])} {row['note']}".strip())
-    print(*["The studies share no group that is large enough to test."] * (not tested), f"Page: {page}", sep="\n")
+        write_comparison(found, list(studies), new)
+    said = [" ".join([f"{title(each)}.", *difference(each), *comparison_notes(each)]) for each in found if each.test]
+    print(*said or ["The studies share no group that is large enough to test."], f"Page: {page}", sep="\n")
 
 # %% ../../nbs/study/cli.ipynb #e1631676
 _NO_OUTLINES = (
     "Non-uniform angles do not show a preference: elongated particles meet near their tips by chance alone. "
     "The test against chance needs their outlines, so analyze the movie or its masks."
 )
-
-
-def _describe(group: dict[str, Any]) -> str:
-    from oriattach.report.pages import format_interval, format_p
-
-    rows = {
-        "gamma (deg)": format_interval(group["gamma_deg"], group["gamma_ci_deg"]),
-        "kappa": format_interval(group["kappa"], group["kappa_ci"], digits=2),
-        "goodness of fit, p": format_p(group, "gof_p"),
-        "uniformity, p": format_p(group, "uniformity_p"),
-    }
-    if group["mean_p"] is not None:
-        rows[f"mean = {group['mean_gamma0_deg']:g} deg, p"] = format_p(group, "mean_p")
-    if group["correlation"] is not None:
-        rows["correlation"] = f"{group['correlation']:.2f}, against {group['correlation_chance']:.2f} if independent"
-        rows["correlation, p"] = format_p(group, "correlation_p")
-    lines = [f"{group['name']}: N = {group['n']}", *(f"  {name:<22}{value}" for name, value in rows.items())]
-    return "\n".join(lines + [f"  {group['note']}"] * bool(group["note"]))
 
 
 @app.command()
@@ -370,6 +353,8 @@ def stats(
     from oriattach.analysis.groups import summarize
     from oriattach.compiled import announce_compiling
     from oriattach.io.tables import read_angles
+    from oriattach.report.flat_view import paper_entries
+    from oriattach.report.pages import format_group
     from oriattach.study.folder import results_header
 
     chosen: dict[str, Any] = {"unit": unit, "angle": angle, "group": group, "partner": partner}
@@ -391,11 +376,11 @@ def stats(
     if as_json:
         settings = chosen | {"symmetric": symmetric, "symmetry": symmetry}
         settings |= {"gamma0_deg": gamma0_deg, "kappa0": kappa0, "n_resamples": n_resamples, "seed": seed}
-        groups = [each | {"preference_p": None, "chance_p": None} for each in groups]
-        results = results_header() | {"settings": settings, "seed": seed, "notes": notes, "groups": groups}
+        flat = [paper_entries(each) | {"preference_p": None, "chance_p": None} for each in groups]
+        results = results_header() | {"settings": settings, "seed": seed, "notes": notes, "groups": flat}
         print(json.dumps(results, indent=1, allow_nan=False))
     else:
-        print(*map(_describe, groups), "(95% interval) [Holm-adjusted across groups]\n", sep="\n\n")
+        print(*map(format_group, groups), "(95% interval) [Holm-adjusted across groups]\n", sep="\n\n")
         print(*(f"Note: {note}" for note in notes), sep="\n")
 
 # %% ../../nbs/study/cli.ipynb #b75dda85

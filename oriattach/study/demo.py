@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 import pandas as pd
 import tifffile
 
-from ..analysis.answer import answer
+from ..report.answer import answer
 from ..report.pages import format_interval, format_range
 from ..simulate.example import DIFFUSION, SPIN, example_movie
 from ..simulate.scoring import compare
@@ -33,9 +33,6 @@ def run_demo(seed: int = 0) -> tuple[Study, pd.DataFrame]:
         "D (px^2 a frame)": (f"{DIFFUSION:g}", format_range(motion, "diffusion_px2")),
         "spin": (f"{SPIN:g}", format_range(motion, "spin")),
     }
-    if lead := answer(study).lead:
-        rows["preferred angle (deg)"] = (
-            "90",
-            format_interval(lead["chance_gamma_deg"], lead["chance_gamma_ci_deg"], digits=0),
-        )
+    if (lead := answer(study).lead) and lead.preference:
+        rows["preferred angle (deg)"] = ("90", format_interval(lead.preference.gamma_deg, digits=0))
     return study, pd.DataFrame.from_dict(rows, orient="index", columns=["truth", "estimate (95% interval)"])

@@ -15,14 +15,12 @@ from contextlib import suppress
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..analysis.checks import objection
 from ..analysis.events import COLUMNS, event_table, lining_up, split_flags
-from ..analysis.findings import Findings, Group
-from ..analysis.funnel import losses
+from ..analysis.funnel import losses, overruled
 from ..errors import InputError
 from ..geometry.align import Attachment
 from ..io.examples import write_painting
@@ -30,11 +28,15 @@ from ..io.spreadsheets import escape
 from ..io.tables import write_events
 from ..report.methods import methods
 from ..report.report import write_report
+from ..report.wording import objection
 from .archive import is_archive, read_archive, write_archive
 from .assistants import ready
 from .review import reviewed
 from .staging import checksum, files_in, settled, staged
 from .workers import threads
+
+if TYPE_CHECKING:
+    from oriattach.study.study import Study
 
 FORMAT_VERSION = 2
 _FIXED = ("results.json", "events.csv", "record.npz", "report.html")
@@ -44,7 +46,7 @@ _RECORDED = ("attachments", "categories", "settings", "_recordings", "_notes", "
 @dataclass(frozen=True)
 class _Saved:
     kept: list[int]
-    groups: list[Group]
+    groups: list[dict[str, Any]]
     checksums: dict[str, str | None]
 
 
@@ -105,22 +107,22 @@ def results_header() -> dict[str, Any]:
     return {"format_version": FORMAT_VERSION, "version": version("oriattach")}
 
 
-def _results(findings: Findings) -> dict[str, Any]:
+def _results(study: "Study") -> dict[str, Any]:
     return results_header() | {
-        "settings": findings.settings,
-        "seed": findings.settings["seed"],
-        "n_events": len(findings.events),
-        "n_kept": len(findings._kept()),
-        "n_changed": int(findings._changed().sum()),
-        "left_out": {loss.reason: loss.events for loss in losses(findings)},
-        "methods": methods(findings),
-        "reliable": findings.reliable,
-        "withheld": objection(findings.checks) or None,
-        "checks": findings.checks.to_dict("records"),
-        "notes": findings.notes,
+        "settings": study.settings,
+        "seed": study.settings["seed"],
+        "n_events": len(study.events),
+        "n_kept": len(study._kept()),
+        "n_changed": int(overruled(study.events).sum()),
+        "left_out": losses(study.events),
+        "methods": methods(study),
+        "reliable": study.reliable,
+        "withheld": " ".join(objection(study.checks)) or None,
+        "checks": study.checks.to_dict("records"),
+        "notes": study.notes,
         "movies": [
             {"name": r.name, "pixel_size_nm": r.pixel_size, "fps": r.fps, "settings": r.scan.settings}
-            for r in findings._recordings
+            for r in study._recordings
         ],
         "categories": [
             {
@@ -130,70 +132,68 @@ def _results(findings: Findings) -> dict[str, Any]:
                 "symmetric": bool(c.symmetric),
                 "symmetry": int(c.symmetry),
             }
-            for c in findings.categories
+            for c in study.categories
         ],
-        "groups": findings.groups,
-        "kept": findings._kept(),
+        "groups": study.groups,
+        "kept": study._kept(),
     }
 
 
-def _with_reasons(findings: Findings) -> pd.DataFrame:
+def _with_reasons(study: "Study") -> pd.DataFrame:
     """The events, with a flag on each that only the user left out."""
-    events = findings.events.astype({"keep": bool})
-    left_out = findings._changed() & ~events["keep"].to_numpy()
+    events = study.events.astype({"keep": bool})
+    left_out = overruled(study.events) & ~events["keep"].to_numpy()
     flags = map(split_flags, events["flags"])
     texts = [";".join(own + ["left_out_by_user"] * int(out)) for own, out in zip(flags, left_out, strict=True)]
     return events.assign(flags=pd.Series(texts, index=events.index, dtype=events["flags"].dtype))
 
 
-def _write_measured(findings: Findings, new: Path) -> None:
-    record = {name.lstrip("_"): getattr(findings, name) for name in _RECORDED} | {"events": findings.events[COLUMNS]}
+def _write_measured(study: "Study", new: Path) -> None:
+    record = {name.lstrip("_"): getattr(study, name) for name in _RECORDED} | {"events": study.events[COLUMNS]}
     write_archive(record, new / "record.npz")
-    write_events(_with_reasons(findings), new / "events.csv")
-    tracks = findings.tracks.assign(
-        movie=findings.tracks.movie.map({r.name: escape(r.name) for r in findings._recordings})
-    )
+    write_events(_with_reasons(study), new / "events.csv")
+    tracks = study.tracks.assign(movie=study.tracks.movie.map({r.name: escape(r.name) for r in study._recordings}))
     tracks.to_csv(new / "tracks.csv", index=False, float_format="%.3f", errors="replace")
     for name in ("motion", "approaches", "touches"):
-        write_events(getattr(findings, name).round(5), new / f"{name}.csv")
-    if findings._painting:
-        write_painting(dict(findings._painting), new / "examples.tif")
+        write_events(getattr(study, name).round(5), new / f"{name}.csv")
+    if study._painting:
+        write_painting(dict(study._painting), new / "examples.tif")
 
 
-def _write_report(findings: Findings, new: Path, meanwhile: Callable[[], object] = int) -> list[str]:
+def _write_report(study: "Study", new: Path, meanwhile: Callable[[], object] = int) -> list[str]:
     with threads(1 + ready(), assisted=True) as mapper:  # only assistants that the analysis left behind
-        return write_report(findings, _with_reasons(findings), new, mapper, meanwhile)
+        return write_report(study, _with_reasons(study), new, mapper, meanwhile)
 
 
-def _write_results(findings: Findings, new: Path, figures: list[str], staying: Mapping[str, str | None]) -> None:
+def _write_results(study: "Study", new: Path, figures: list[str], staying: Mapping[str, str | None]) -> None:
     """Write `results.json`, which lists all that is in `new` by now, and the study's files that stay as they are."""
     checksums = {**staying, **{name: checksum(new, name) for name in files_in(new) if name not in _FIXED}}
-    results = _results(findings) | {"figures": figures, "checksums": dict(sorted(checksums.items()))}
+    results = _results(study) | {"figures": figures, "checksums": dict(sorted(checksums.items()))}
     text = json.dumps(results, indent=1, ensure_ascii=False, allow_nan=False)
     (new / "results.json").write_text(text + "\n", encoding="utf-8", errors="backslashreplace")
 
 # %% ../../nbs/study/folder.ipynb #ffa263ad
-def _rescue(findings: Findings) -> str:
+def _rescue(study: "Study") -> str:
     """Save the measurements anywhere, and say where."""
     for place in (tempfile.gettempdir, Path.home, Path.cwd):
         with suppress(Exception):  # the first error is the one to report
             with staged(folder := Path(place(), f"oriattach-rescued-{secrets.token_hex(4)}")) as new:
-                _write_measured(findings, new)
-                _write_results(findings, new, [], {})
+                _write_measured(study, new)
+                _write_results(study, new, [], {})
             return f"The analysis is safe in {folder} for now. Move that folder, and run oriattach report on it."
     return "The analysis could not be saved in the temporary, home or current folder either."
 
 
-def save(findings: Findings, folder: Path, *, overwrite: bool = False) -> None:
+def save(study: "Study", folder: Path, *, overwrite: bool = False) -> None:
     """Write a whole study folder. If that fails, leave it as it was, and save the measurements elsewhere."""
-    _ = findings.groups  # a table that cannot be used is the caller's to correct
+    _ = study.results  # a table that cannot be used is the caller's to correct
     try:
         with staged(folder, last="results.json", owned=lambda: _replaceable(folder, overwrite)) as new:
-            _write_results(findings, new, _write_report(findings, new, lambda: _write_measured(findings, new)), {})
+            _write_results(study, new, _write_report(study, new, lambda: _write_measured(study, new)), {})
     except InputError as error:
-        raise InputError(f"{error} {_rescue(findings)}") from error
+        raise InputError(f"{error} {_rescue(study)}") from error
     except Exception as error:
-        error.add_note(_rescue(findings))
+        error.add_note(_rescue(study))
         raise
 
 # %% ../../nbs/study/folder.ipynb #1ff7e76b
@@ -201,11 +201,11 @@ def _is_derived(name: str) -> bool:
     return name in ("results.json", "report.html") or name.startswith("figures/")
 
 
-def refresh(findings: Findings, folder: Path) -> None:
+def refresh(study: "Study", folder: Path) -> None:
     """Rewrite the report, figures and results of a study folder. `events.csv` stays as the user left it."""
     with staged(folder, last="results.json", owned=lambda: set(filter(_is_derived, _owned(folder)))) as new:
         staying = {name: written for name, written in _read_results(folder).checksums.items() if not _is_derived(name)}
-        _write_results(findings, new, _write_report(findings, new), staying)
+        _write_results(study, new, _write_report(study, new), staying)
 
 # %% ../../nbs/study/folder.ipynb #06d6b2fc
 def _complete(events: pd.DataFrame, attachments: list[Attachment | None]) -> pd.DataFrame:
@@ -214,11 +214,11 @@ def _complete(events: pd.DataFrame, attachments: list[Attachment | None]) -> pd.
     return events.join(later[[name for name in COLUMNS if name not in events]])
 
 
-def load(folder: Path) -> tuple[Findings, list[str]]:
-    """The study in a folder, and warnings about edits of `events.csv` that have no effect."""
+def load(folder: Path) -> tuple[dict[str, Any], list[str]]:
+    """The arguments of the `Study` in a folder, and warnings about edits of `events.csv` that have no effect."""
     with settled(folder):
         saved = _read_results(folder)
         record = read_archive(folder / "record.npz")
         events, ignored = reviewed(_complete(record["events"], record["attachments"]), folder / "events.csv")
     parts = {name: record[name.lstrip("_")] for name in _RECORDED if name.lstrip("_") in record}
-    return Findings(events, **parts, _computed=(saved.kept, saved.groups)), ignored
+    return parts | {"events": events, "_computed": (saved.kept, saved.groups)}, ignored

@@ -8,16 +8,36 @@ __all__ = ['Study']
 # %% ../../nbs/study/study.ipynb #c8b249f1
 import os
 import warnings
-from dataclasses import fields
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from html import escape
 from pathlib import Path
+from typing import Any
 
-from ..analysis.answer import brief
-from ..analysis.findings import Findings
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..analysis.chance_tests import against_chance
+from ..analysis.checks import check_table
+from ..analysis.events import TOUCH_COLUMNS
+from ..analysis.groups import find_groups, summarize, usable_pairs
+from ..analysis.motion import motion_table
+from ..analysis.records import Mapper, Merge, Recording
+from ..analysis.results import Group
+from ..analysis.tracks import TRACK_COLUMNS, approach_table, first_tracks, track_table
+from ..errors import InputError
+from ..geometry.align import Attachment
+from ..geometry.categories import Category
+from ..report.answer import brief
+from ..report.flat_view import brought_forward, entries, restored, summary_table
+from ..report.wording import objection
 from . import folder as study_folder
 
 # %% ../../nbs/study/study.ipynb #8b32342a
-class Study(Findings):
+@dataclass(eq=False, repr=False)
+class Study:
     """Every merge found in one or more movies, its angles, and the statistics. `analyze` and `Study.load` make one.
 
     Attributes
@@ -32,6 +52,109 @@ class Study(Findings):
         Every setting, and the seed.
     """
 
+    events: pd.DataFrame
+    attachments: list[Attachment | None]
+    categories: tuple[Category, ...]
+    settings: dict[str, Any]
+    _recordings: tuple[Recording, ...]
+    _notes: tuple[str, ...] = ()
+    _computed: tuple[list[int], list[dict[str, Any]]] | None = None  # `kept` and `groups` of a saved study
+    _painting: tuple[tuple[int, NDArray[np.uint8]], ...] = ()
+    _touches: pd.DataFrame | None = None
+    _results: tuple[list[int], list[Group]] | None = field(default=None, init=False)
+
+    @property
+    def results(self) -> list[Group]:
+        """The typed records behind `groups` and `summary`. Unlike those two, they may change between releases."""
+        return self._tested(map)
+
+    @property
+    def groups(self) -> list[dict[str, Any]]:
+        """The statistics of each group, as `results.json` has them. They follow the column `keep` of `events`."""
+        if (saved := self._saved()) and all("chance_p" in each for each in saved.values()):  # format 1 lacks it
+            return list(saved.values())
+        withheld = objection(self.checks)
+        return [entries(group, withheld) for group in self.results]
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """A row for each category given its partner's category: N, estimates, intervals, tests and the verdict."""
+        return summary_table(self.groups)
+
+    @cached_property
+    def _sightings(self) -> pd.DataFrame:
+        return track_table(self._recordings, self.events, self.categories, self.settings)
+
+    @cached_property
+    def tracks(self) -> pd.DataFrame:
+        """A row for each particle in each frame, in trackpy's columns, with `orientation` in degrees and `parents`."""
+        return self._sightings[TRACK_COLUMNS].sort_values(["movie", "frame"], kind="stable", ignore_index=True)
+
+    @cached_property
+    def motion(self) -> pd.DataFrame:
+        """A row for each category: how it diffuses and turns, its anomalous exponent and its spin, with intervals."""
+        return motion_table(self._sightings, self._recordings)
+
+    @cached_property
+    def approaches(self) -> pd.DataFrame:
+        """A row for each event and frame before it: the `gap` in pixels, and the `misorientation` in degrees."""
+        return approach_table(self._recordings, self._sightings)
+
+    @cached_property
+    def touches(self) -> pd.DataFrame:
+        """A row for each contact that came apart again, with its angles: an even sample of up to 150 for a movie."""
+        table = (
+            self._touches if self._touches is not None else pd.DataFrame(columns=[*TOUCH_COLUMNS, "track_a", "track_b"])
+        )
+        first, named = (
+            table.movie.map(first_tracks(self._recordings)),
+            self._sightings.groupby("particle").category.first(),
+        )
+        return table[TOUCH_COLUMNS].assign(**{f"category_{s}": (first + table[f"track_{s}"]).map(named) for s in "ab"})
+
+    @property
+    def checks(self) -> pd.DataFrame:
+        """A row for each check of each movie: `check`, `value`, `limit`, `passed`, `advice`, `serious` and `movie`."""
+        return check_table((recording.name, recording.scan.measures) for recording in self._recordings)
+
+    @property
+    def reliable(self) -> bool:
+        """False if a serious check failed. The events are still listed, but there is no verdict."""
+        return not objection(self.checks)
+
+    @property
+    def notes(self) -> list[str]:
+        """All that was skipped, assumed or doubted on the way."""
+        about_movies = [f"{r.name}: {note}" for r in self._recordings for note in (*r.notes, *r.scan.notes)]
+        checks = self.checks
+        warned = [f"{row.movie}: {row.advice}" for row in checks[~checks.passed & ~checks.serious].itertuples()]
+        return [*about_movies, *warned, *self._notes]
+
+    @property
+    def _merges(self) -> list[Merge]:
+        return [merge for recording in self._recordings for merge in recording.scan.merges]
+
+    def _kept(self) -> list[int]:
+        if self.events["event"].tolist() != list(range(len(self.attachments))):
+            raise InputError("Rows of study.events were removed or reordered. Set keep to False to leave one out.")
+        if not self.events["keep"].isin([True, False]).all():
+            raise InputError("study.events has a keep that is neither True nor False. Set it to one of them.")
+        kept = np.flatnonzero(self.events["keep"]).tolist()
+        if failed := [event for event in kept if self.attachments[event] is None]:
+            raise InputError(f"Event {failed[0]} could not be aligned, so it has no angles. Set its keep to false.")
+        return list(kept)
+
+    def _saved(self) -> dict[str, dict[str, Any]]:
+        """The saved groups by name, if the same events were kept."""
+        kept, groups = self._computed or ([], [])
+        return {each["name"]: each for each in groups} if kept == self._kept() else {}
+
+    def _tested(self, mapper: Mapper) -> list[Group]:
+        kept = self._kept()
+        if self._results is None or self._results[0] != kept:
+            self._results = kept, _statistics(self, mapper) if kept else []
+        return self._results[1]
+
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the report, tables, figures and masks to a folder. A study already there needs `overwrite=True`.
 
@@ -44,13 +167,27 @@ class Study(Findings):
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> "Study":
         """Reopen a saved study, with `keep` as it now stands in its `events.csv`. The movie is not needed."""
-        findings, ignored = study_folder.load(Path(os.path.expanduser(folder)))
+        parts, ignored = study_folder.load(Path(os.path.expanduser(folder)))
         for message in ignored:
             warnings.warn(message, stacklevel=2)
-        return cls(**{each.name: getattr(findings, each.name) for each in fields(findings)})
+        return cls(**parts)
 
     def __repr__(self) -> str:
         return "\n".join(brief(self))
 
     def _repr_html_(self) -> str:
         return f"<div>{''.join(f'<p>{escape(line)}</p>' for line in brief(self))}</div>"
+
+# %% ../../nbs/study/study.ipynb #6c54fc2a
+def _statistics(study: Study, mapper: Mapper) -> list[Group]:
+    pairs, settings, saved = usable_pairs(study.events), study.settings, study._saved()
+    symmetric = {category.name: category.symmetric for category in study.categories}
+    symmetry = {category.name: category.symmetry for category in study.categories}
+    groups = find_groups(pairs, symmetric, symmetry)
+    with suppress(KeyError):  # not all of it was saved
+        return [restored(group, saved[group.name]) for group in groups]
+    gamma0 = None if settings["gamma0_deg"] is None else np.radians(settings["gamma0_deg"])
+    options = {"kappa0": settings["kappa0"], "n_resamples": settings["n_resamples"], "rng": settings["seed"]}
+    fitting = partial(summarize, pairs, symmetric=symmetric, symmetry=symmetry, gamma0=gamma0, **options)
+    groups = against_chance(groups, fitting, study.attachments, study.motion, settings, mapper)
+    return [brought_forward(group, saved.get(group.name, {})) for group in groups]
