@@ -45,7 +45,8 @@ website:
           - { text: Shared pieces, href: errors.ipynb }
   # The manual has a sidebar, and so has each package. A single long one would take half as long again to build.
   sidebar:
-    - title: Manual
+    - id: manual
+      header: Manual
       contents:
         - { text: Overview, href: index.ipynb }
         - section: Tutorials
@@ -98,7 +99,8 @@ website:
             - reference/contributing.ipynb
             - reference/glossary.ipynb
             - reference/bibliography.ipynb
-    - title: Geometry
+    - id: geometry
+      header: Geometry
       contents:
         - geometry/categories.ipynb
         - geometry/two_to_one.ipynb
@@ -117,7 +119,8 @@ website:
         - geometry/medoids.ipynb
         - geometry/pose_kernels.ipynb
         - geometry/overlap.ipynb
-    - title: Statistics
+    - id: stats
+      header: Statistics
       contents:
         - stats/gof.ipynb
         - stats/correlation.ipynb
@@ -137,7 +140,8 @@ website:
         - stats/search.ipynb
         - stats/intervals.ipynb
         - stats/difference.ipynb
-    - title: Reading files
+    - id: io
+      header: Reading files
       contents:
         - io/reading.ipynb
         - io/masks.ipynb
@@ -157,7 +161,8 @@ website:
         - io/microscopes.ipynb
         - io/spreadsheets.ipynb
         - io/tables.ipynb
-    - title: Segmentation
+    - id: segmentation
+      header: Segmentation
       contents:
         - segmentation/filters.ipynb
         - segmentation/field.ipynb
@@ -176,7 +181,8 @@ website:
         - segmentation/setup.ipynb
         - segmentation/previews.ipynb
         - segmentation/fine_outlines.ipynb
-    - title: Tracking
+    - id: tracking
+      header: Tracking
       contents:
         - tracking/drift.ipynb
         - tracking/linking.ipynb
@@ -185,7 +191,8 @@ website:
         - tracking/tracker.ipynb
         - tracking/paths.ipynb
         - tracking/movie.ipynb
-    - title: Analysis
+    - id: analysis
+      header: Analysis
       contents:
         - analysis/self_test.ipynb
         - analysis/records.ipynb
@@ -198,7 +205,8 @@ website:
         - analysis/chance_tests.ipynb
         - analysis/funnel.ipynb
         - analysis/differences.ipynb
-    - title: Pages and plots
+    - id: report
+      header: Pages and plots
       contents:
         - report/wording.ipynb
         - report/answer.ipynb
@@ -214,7 +222,8 @@ website:
         - report/methods.ipynb
         - report/motion_plots.ipynb
         - report/pages.ipynb
-    - title: Simulation
+    - id: simulate
+      header: Simulation
       contents:
         - simulate/shapes.ipynb
         - simulate/collisions.ipynb
@@ -226,7 +235,8 @@ website:
         - simulate/paper.ipynb
         - simulate/peers.ipynb
         - simulate/example.ipynb
-    - title: Studies
+    - id: study
+      header: Studies
       contents:
         - study/assistants.ipynb
         - study/workers.ipynb
@@ -243,7 +253,8 @@ website:
         - study/comparison.ipynb
         - study/demo.ipynb
         - study/cli.ipynb
-    - title: Shared pieces
+    - id: shared
+      header: Shared pieces
       contents:
         - errors.ipynb
         - style.ipynb

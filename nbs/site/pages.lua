@@ -67,6 +67,11 @@ local function formula_on_page(formula)
   return pandoc.Span(pandoc.RawInline("html", form:format(tex)), { class = "math" })
 end
 
+-- Quarto takes any HTML output for a widget, and loads its scripts from the internet. Ours are plain tables.
+local function without_widget_scripts(raw)
+  return raw.text:find("npm/requirejs", 1, true) and {} or nil
+end
+
 -- The README lies one folder above the notebooks. `make export` moves its picture to where this points.
 local function link_in_readme(link)
   link.target = link.target:gsub("^[%w_/]+%.ipynb", "nbs/%0")
@@ -80,4 +85,4 @@ end
 if quarto.doc.is_format("gfm") then
   return { Link = link_in_readme, Image = image_in_readme }
 end
-return { Div = cell_on_page, Table = table_on_page, Math = formula_on_page }
+return { Div = cell_on_page, Table = table_on_page, Math = formula_on_page, RawBlock = without_widget_scripts }
