@@ -19,10 +19,9 @@ lint: .venv/dev.stamp
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-export: .venv/dev.stamp quarto  ## write the modules and the README from the notebooks
+export: readme  ## write the modules and the README from the notebooks
 	$(BIN)/nbdev-clean
 	$(BIN)/nbdev-export
-	$(MAKE) readme
 
 readme: .venv/dev.stamp quarto
 	$(BIN)/nbdev-readme
