@@ -179,18 +179,24 @@ website:
         - segmentation/options.ipynb
         - segmentation/jitter.ipynb
         - segmentation/setup.ipynb
-        - segmentation/previews.ipynb
+        - segmentation/stability.ipynb
+        - segmentation/crops.ipynb
         - segmentation/fine_outlines.ipynb
     - id: tracking
       header: Tracking
       contents:
+        - tracking/record.ipynb
+        - tracking/screening.ipynb
         - tracking/drift.ipynb
         - tracking/linking.ipynb
-        - tracking/screening.ipynb
-        - tracking/bonds.ipynb
+        - tracking/packing.ipynb
         - tracking/tracker.ipynb
+        - tracking/lineage.ipynb
+        - tracking/bonds.ipynb
+        - tracking/joins.ipynb
         - tracking/paths.ipynb
         - tracking/movie.ipynb
+        - tracking/quality.ipynb
     - id: analysis
       header: Analysis
       contents:
@@ -215,6 +221,8 @@ website:
         - report/review_plots.ipynb
         - report/report.ipynb
         - report/preview.ipynb
+        - report/snapshots.ipynb
+        - report/tracking_notes.ipynb
         - report/axes.ipynb
         - report/comparison_page.ipynb
         - report/figures.ipynb
@@ -247,6 +255,7 @@ website:
         - study/review.ipynb
         - study/folder.ipynb
         - study/study.ipynb
+        - study/merges.ipynb
         - study/scan.ipynb
         - study/pipeline.ipynb
         - study/segmenting.ipynb

@@ -45,7 +45,7 @@ MOVED = {
     "movies.options": "segmentation.options",
     "movies.particles": "geometry.particles",
     "movies.paths": "tracking.paths",
-    "movies.previews": "segmentation.previews",
+    "movies.previews": "segmentation.stability",
     "movies.regions": "segmentation.regions",
     "movies.scan": "study.scan",
     "movies.segmentation": "segmentation.detection",

@@ -90,7 +90,8 @@ def test_events(both):
 def test_summary(both):
     assert both["groups"][0].tolist() == both["groups"][1].tolist()
     was, now = (table[np.argmax(table[:, 0])] for table in both["summary"])
-    assert (np.abs(now - was) <= [2, 3, 0.2 * was[2] + 0.2, 5, 0.2 * was[4] + 0.5, 0.15]).all(), (was, now)
+    location = 5 if was[4] > 1 else 90  # with no preference, γ is not defined
+    assert (np.abs(now - was) <= [2, 3, 0.2 * was[2] + 0.2, location, 0.2 * was[4] + 0.5, 0.15]).all(), (was, now)
 
 
 if __name__ == "__main__":

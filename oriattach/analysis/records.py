@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from ..geometry.particles import Array
 from ..tracking.paths import Paths
+from ..tracking.record import OutlineRecord
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 
@@ -25,7 +26,7 @@ FLAGS = {
     "multiple": "Three or more particles joined in the same frame. The two largest are shown.",
     "unconfirmed": "The aggregate was not seen long enough, or firmly enough, to be told from a mere touch.",
     "separated": "The aggregate lasted ten frames or more, but later came apart.",
-    "fleeting": "The two were seen apart too briefly, or too faintly, to be sure that there were two.",
+    "fleeting": "The two were seen apart too briefly, or changed too little, to be sure that there were two.",
     "loose": "The pair does not move as one. It slides, hinges, or one particle passes over the other.",
     "bad_frame": "So many particles joined in this frame that the frame itself must be at fault.",
     "jitter": "The rows of the scan are shifted against each other, which bends the outlines.",
@@ -109,6 +110,8 @@ class Scan:
         Every sighting of every particle.
     touches : list of Merge
         An even sample of the joins that came apart again.
+    outlines : OutlineRecord or None
+        Every particle's outline in every frame. Studies of formats 1 and 2 have none.
     """
 
     merges: list[Merge]
@@ -119,6 +122,7 @@ class Scan:
     measures: dict[str, float] = field(default_factory=dict)
     paths: Paths | None = None
     touches: list[Merge] = field(default_factory=list)
+    outlines: OutlineRecord | None = None
 
 # %% ../../nbs/analysis/records.ipynb #b9290410
 @dataclass(frozen=True)

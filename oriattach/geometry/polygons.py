@@ -89,7 +89,8 @@ def resample(loop: Points, count: int) -> Points:
 
 def evenly(loop: NDArray[Any], count: int) -> Points:
     """Like `resample`, for any array of points. It starts at the first point, and `resample` at the last."""
-    return resample(np.concatenate([loop[1:], loop[:1]], dtype=float), count)
+    points = np.concatenate([loop[1:], loop[:1]], dtype=float)
+    return resample(points, count) if perimeter(points) else np.repeat(points[:1], count, axis=0)
 
 # %% ../../nbs/geometry/polygons.ipynb #515ad26b
 def solidity(polygon: NDArray[Any]) -> float:

@@ -7,6 +7,7 @@ __all__ = ['write_archive', 'read_archive', 'is_archive']
 
 # %% ../../nbs/study/archive.ipynb #61bc3917
 import json
+import shutil
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -21,16 +22,21 @@ from ..analysis.records import Merge, Preview, Recording, Scan
 from ..errors import InputError
 from ..geometry.align import Attachment
 from ..geometry.categories import Category
+from ..geometry.grid import Grid
 from ..tracking.paths import Paths
+from ..tracking.record import OutlineRecord, Spool
 
-# %% ../../nbs/study/archive.ipynb #709636fb
-_RECORDS: dict[str, Any] = {record.__name__: record for record in (Category, Merge, Paths, Preview, Recording, Scan)}
+# %% ../../nbs/study/archive.ipynb #8e88268f
+_RECORDS: dict[str, Any] = {
+    record.__name__: record for record in (Category, Grid, Merge, OutlineRecord, Paths, Preview, Recording, Scan)
+}
+_PIECE = 2**20  # bytes of outlines that are copied at a time
 
 
 def _pack(value: Any, arrays: dict[str, Any]) -> Any:
-    if isinstance(value, np.ndarray):
+    if isinstance(value, np.ndarray | Spool):
         arrays[name := str(len(arrays))] = value
-        return {"$": "array", "value": name}
+        return {"$": "bytes" if isinstance(value, Spool) else "array", "value": name}
     if isinstance(value, pd.DataFrame):
         columns = {name: [str(column.dtype), column.tolist()] for name, column in value.items()}
         return {"$": "table", "value": columns}
@@ -46,8 +52,8 @@ def _pack(value: Any, arrays: dict[str, Any]) -> Any:
         return items if isinstance(value, list) else {"$": "tuple", "value": items}
     return value.item() if isinstance(value, np.generic) else value
 
-
-def _unpack(node: Any, arrays: Mapping[str, Any]) -> Any:
+# %% ../../nbs/study/archive.ipynb #073c8a7b
+def _unpack(node: Any, arrays: Any) -> Any:
     if isinstance(node, list):
         return [_unpack(item, arrays) for item in node]
     if not isinstance(node, dict):
@@ -55,6 +61,10 @@ def _unpack(node: Any, arrays: Mapping[str, Any]) -> Any:
     kind, value = node["$"], node["value"]
     if kind == "array":
         return arrays[value]
+    if kind == "bytes":
+        with arrays.zip.open(f"{value}.bin") as member:
+            shutil.copyfileobj(member, spool := Spool(), _PIECE)
+        return spool
     if kind == "tuple":
         return tuple(_unpack(value, arrays))
     if kind == "table":
@@ -64,15 +74,19 @@ def _unpack(node: Any, arrays: Mapping[str, Any]) -> Any:
     parts = {key: _unpack(item, arrays) for key, item in value.items()}
     return parts if kind == "dict" else _RECORDS[kind](**parts)
 
-
+# %% ../../nbs/study/archive.ipynb #709636fb
 def write_archive(value: Any, path: Path) -> None:
     """Save nested lists, dicts, arrays, tables and records."""
     arrays: dict[str, Any] = {}
     tree = json.dumps(_pack(value, arrays)).encode()
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:  # NumPy's level is slow on noise
         for name, array in {"tree": np.frombuffer(tree, np.uint8), **arrays}.items():
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                np.save(member, array, allow_pickle=False)
+            if isinstance(array, Spool):  # compressed already
+                with archive.open(zipfile.ZipInfo(f"{name}.bin"), "w", force_zip64=True) as member:
+                    member.writelines(array.read(start, _PIECE) for start in range(0, len(array), _PIECE))
+            else:
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    np.save(member, array, allow_pickle=False)
 
 
 def read_archive(path: Path) -> Any:

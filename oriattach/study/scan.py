@@ -6,7 +6,7 @@
 __all__ = ['chosen_settings', 'stretches', 'segmenter_measures', 'scan_movie']
 
 # %% ../../nbs/study/scan.ipynb #b26b7386
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from itertools import groupby
@@ -23,17 +23,19 @@ from ..errors import InputError
 from ..geometry.grid import Grid, cut
 from ..geometry.particles import Array, SegmentedFrame, from_labels
 from ..io.reading import Movie
+from ..report.snapshots import make_preview
+from ..report.tracking_notes import tracking_notes
 from ..segmentation.cleaning import Cleaner, scaled_to
 from ..segmentation.filters import square
-from ..segmentation.fine_outlines import cut_merge
 from ..segmentation.options import ScanOptions, extent, spread
-from ..segmentation.previews import make_preview, unstable
 from ..segmentation.segmenter import Segmenter, without_specks
 from ..segmentation.setup import Painting, Setup, read_frame, set_up, square_pixel
-from ..tracking.movie import Logbook, listed
-from ..tracking.paths import PathLog, order_of
-from ..tracking.screening import Gate
-from ..tracking.tracker import Candidate, Tracker
+from ..segmentation.stability import unstable
+from .merges import cut_merge
+from ..tracking.joins import JoinedPair
+from ..tracking.movie import TrackedMovie, track_movie
+from ..tracking.quality import track_measures
+from ..tracking.record import OutlineRecord, pack, unpack
 
 # %% ../../nbs/study/scan.ipynb #d87c6688
 def chosen_settings(segmenter: Segmenter, span: range, masked: bool = False) -> dict[str, Any]:
@@ -71,17 +73,20 @@ class _Work:
         assert self.movie is not None
         return [self.segmenter.segment(*frame) for frame in self.movie.with_stored(span.start, span.stop)]
 
-    def task(self, span: range) -> Callable[[], list[SegmentedFrame]]:
-        """`particles`, as a task that carries no frame that it does not need."""
-        if self.masks is not None:
-            return partial(replace(self, movie=None, masks=self.masks._only(span)).particles, span)
-        return partial(replace(self, movie=self.movie and self.movie._only(span)).particles, span)
+    def block(self, span: range) -> bytes:
+        return pack(span.start, self.particles(span))
 
-    def merges(self, candidates: list[tuple[Candidate, bool]]) -> list[tuple[Merge, bool]]:
+    def task(self, span: range) -> Callable[[], bytes]:
+        """`block`, as a task that carries no frame that it does not need."""
+        if self.masks is not None:
+            return partial(replace(self, movie=None, masks=self.masks._only(span)).block, span)
+        return partial(replace(self, movie=self.movie and self.movie._only(span)).block, span)
+
+    def merges(self, pairs: list[tuple[JoinedPair, bool]]) -> list[tuple[Merge, bool]]:
         """Cut out some merges, which come with True, and touches."""
         keep = lru_cache(int(np.clip(2**25 // np.prod(self.segmenter.grid.box[2:]), 4, 24)))
         movie, masks = (None if m is None else keep(partial(read_frame, m)) for m in (self.movie, self.masks))
-        return [(cut_merge(self.segmenter, found, movie, masks, story=lasts), lasts) for found, lasts in candidates]
+        return [(cut_merge(self.segmenter, pair, movie, masks, pictures=lasts), lasts) for pair, lasts in pairs]
 
 
 def stretches(span: range, shape: tuple[int, int]) -> Iterator[range]:
@@ -164,19 +169,39 @@ def segmenter_measures(
         {"painting": segmenter.classifier.error} if segmenter.classifier else {"noise": appearance.noise}
     )
 
+# %% ../../nbs/study/scan.ipynb #62e9582e
+def _empty_record(segmenter: Segmenter, source: Movie) -> OutlineRecord:
+    looks, sizes = segmenter.appearance, source.pixel_sizes
+    record = OutlineRecord(segmenter.grid, pixel=segmenter.pixel[0], scales=None if sizes is None else sizes[:, 0])
+    return replace(record, blur=looks.sigma, edge=looks.edge, width=looks.width) if looks else record
 
-def _follow(work: _Work, span: range, book: Logbook, seen: Iterable[SegmentedFrame]) -> dict[int, SegmentedFrame]:
-    """Enter all frames in the logbook. Returns the good ones nearest to the start, the middle and the end."""
-    appearance, sizes = work.segmenter.appearance, (work.movie or work.masks).pixel_sizes  # type: ignore[union-attr]
-    edge, width = (appearance.edge, appearance.width) if appearance else (0, 0)
-    gate = Gate(edge, width, None if sizes is None else sizes[:, 0])
-    nearest: dict[int, tuple[tuple[bool, int], int, SegmentedFrame]] = {}
-    for each in gate(zip(span, seen, strict=True)):
-        book.enter(each)
-        for wanted in spread(span, 3):
-            if wanted not in nearest or (bool(each.skip), abs(each.frame - wanted)) < nearest[wanted][0]:
-                nearest[wanted] = (bool(each.skip), abs(each.frame - wanted)), each.frame, each.seen
-    return {frame: found for _, frame, found in nearest.values()}
+
+def _shown(record: OutlineRecord, tracked: TrackedMovie, span: range) -> dict[int, SegmentedFrame]:
+    """The good frames that are nearest to the start, the middle and the end."""
+    good = (tracked.frames if tracked.used.empty else tracked.used).frame.to_numpy()
+    return dict(next(record.frames(good[np.abs(good - wanted).argmin()])) for wanted in spread(span, 3))
+
+
+def _frame_table(tracked: TrackedMovie) -> pd.DataFrame:
+    """The table of `Scan.frames`. A skipped frame has the drift and the zoom of the one before."""
+    frames = tracked.frames
+    x, y, zoom = (
+        frames.reindex(columns=["drift_x", "drift_y", "zoom"]).ffill().fillna({"zoom": 1}).fillna(0).T.to_numpy()
+    )
+    (across, down), skipped = tracked.grid.step, (frames.skip != "") & frames.particles.any()
+    return frames[["frame", "particles"]].assign(drift_x=across * x, drift_y=down * y, skipped=skipped, zoom=zoom)
+
+
+_BATCH_FRAMES = 8  # merges that are so close in time share their frames
+
+
+def _cut_out(work: _Work, merges: list[JoinedPair], touches: list[JoinedPair], mapper: Mapper) -> list[list[Merge]]:
+    """The merges and the touches, each in order of time."""
+    wanted = [(each, True) for each in merges] + [(each, False) for each in touches]
+    wanted.sort(key=lambda each: each[0].after[0].frame)
+    batches = (list(batch) for _, batch in groupby(wanted, lambda each: each[0].after[0].frame // _BATCH_FRAMES))
+    done = sorted((each for batch in mapper(work.merges, batches) for each in batch), key=lambda each: each[0].frame)
+    return [[merge for merge, lasts in done if lasts == kind] for kind in (True, False)]
 
 # %% ../../nbs/study/scan.ipynb #4c5317ea
 def scan_movie(
@@ -204,44 +229,26 @@ def scan_movie(
     setup, span = _prepare(movie, masks, options, painting)
     segmenter, source = setup.segmenter, movie or masks
     assert source is not None
-    work = _Work(movie, masks, segmenter, options.contact)
-    tracker = Tracker(
-        clean=0.0 if segmenter.appearance is None else max(2.0, 2 * segmenter.appearance.sigma),
-        reach=options.search_distance and options.search_distance / float(segmenter.grid.step[0]),
-        persistence=options.persistence,
-    )
+    work, record = _Work(movie, masks, segmenter, options.contact), _empty_record(segmenter, source)
 
-    def segmented() -> Iterator[SegmentedFrame]:
-        for stretch in mapper(call, map(work.task, stretches(span, segmenter.grid.box[2:]))):
-            yield from stretch
+    def arriving() -> Iterator[tuple[int, SegmentedFrame]]:
+        for block in mapper(call, map(work.task, stretches(span, segmenter.grid.box[2:]))):
+            record.blocks.write(block)
+            yield from (frames := list(unpack(block)))
             if progress:
-                progress(len(stretch))
+                progress(len(frames))
 
-    shown = _follow(
-        work,
-        span,
-        book := Logbook(tracker, segmenter.grid, log := PathLog(segmenter.grid, segmenter.pixel[0])),
-        segmented(),
-    )
+    tracked = track_movie(record, options.search_distance, options.persistence, arriving())
     if any(each._held for each in (movie, masks) if each is not None):
         mapper = map  # the tasks that are left would each carry the whole array
-    candidates, ignored = tracker.merges()
-    measures = book.measures(ignored) | segmenter_measures(setup, movie, shown, mapper)
-    if paths := log.paths():
-        measures["order"] = order_of(paths)
-    if measures.get("jitter", 0) > JITTER:
-        candidates = [replace(each, flags=(*each.flags, "jitter")) for each in candidates]
-    wanted = [(each, True) for each in candidates] + [(each, False) for each in tracker.touches()]
-    wanted.sort(key=lambda each: each[0].after[0].frame)
-    batches = (list(batch) for _, batch in groupby(wanted, lambda each: each[0].after[0].frame // 8))
-    cut_out = sorted((each for batch in mapper(work.merges, batches) for each in batch), key=lambda each: each[0].frame)
-    merges, touches = ([merge for merge, lasts in cut_out if lasts == kind] for kind in (True, False))
-
-    table, notes = book.frames(), [*setup.notes, *setup.doubts, *book.notes(ignored)]
-    if bursts := sorted({each.after[0].frame for each in candidates if "bad_frame" in each.flags}):
-        notes.append(f"Too many particles join at once in these frames for that to be real: {listed(bursts)}.")
+    shown, table = _shown(record, tracked, span), _frame_table(tracked)
+    measures = track_measures(tracked) | segmenter_measures(setup, movie, shown, mapper)
+    jitter = ("jitter",) * (measures.get("jitter", 0) > JITTER)
+    pairs = [replace(pair, flags=pair.flags + jitter) for pair in tracked.merges]
+    merges, touches = _cut_out(work, pairs, tracked.touches, mapper)
+    notes = [*setup.notes, *setup.doubts, *tracking_notes(tracked)]
     notes += [] if masks is None else _mask_notes(work, table, len(merges))
-    previews = [make_preview(segmenter, k, source[k], seen.particles, masks=movie is None) for k, seen in shown.items()]
+    previews = [make_preview(segmenter, k, source[k], each.particles, masks=movie is None) for k, each in shown.items()]
     settings = chosen_settings(segmenter, span, masks is not None)
     settings |= {name: getattr(options, name) for name in ("search_distance", "persistence", "contact")}
-    return Scan(merges, table, previews, settings, tuple(notes), measures, paths, touches)
+    return Scan(merges, table, previews, settings, tuple(notes), measures, tracked.paths, touches, record)

@@ -23,8 +23,8 @@ from ..geometry.particles import SegmentedFrame
 from ..io.examples import read_painting
 from ..io.reading import Movie, open_movie
 from ..report.preview import preview_page
+from ..report.snapshots import make_preview
 from ..segmentation.options import ScanOptions, extent, spread
-from ..segmentation.previews import make_preview
 from ..segmentation.setup import Painting, Setup, read_frame, set_up
 from .pipeline import legible, progress_bar
 from .scan import chosen_settings, segmenter_measures, stretches

@@ -12,7 +12,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from importlib.metadata import version
 from itertools import zip_longest
 from pathlib import Path
@@ -20,7 +20,7 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.records import Mapper, Recording
+from ..analysis.records import Mapper, Recording, Scan
 from ..errors import InputError
 from ..io.examples import read_painting
 from ..io.masks import open_masks
@@ -130,7 +130,8 @@ def _traits(given: Any) -> Iterator[Any]:
 
 def _fingerprint(source: Source, options: ScanOptions) -> str:
     described = [(each.pixel_size, each.fps) if each is not None else None for each in (source.movie, source.masks)]
-    digest = hashlib.sha256(repr((version("oriattach"), source.name, options, described, source.classes)).encode())
+    kind = version("oriattach"), [each.name for each in fields(Scan)]  # an older checkpoint lacks some of them
+    digest = hashlib.sha256(repr((kind, source.name, options, described, source.classes)).encode())
     for trait in _traits(source.given):
         digest.update(trait)
     if painting := source.painting:
