@@ -41,7 +41,7 @@ website:
           - { text: Analysis, href: analysis/self_test.ipynb }
           - { text: Pages and plots, href: report/wording.ipynb }
           - { text: Simulation, href: simulate/shapes.ipynb }
-          - { text: Studies, href: study/assistants.ipynb }
+          - { text: Studies, href: study/processes.ipynb }
           - { text: Shared pieces, href: errors.ipynb }
   # The manual has a sidebar, and so has each package. A single long one would take half as long again to build.
   sidebar:
@@ -246,9 +246,9 @@ website:
     - id: study
       header: Studies
       contents:
-        - study/assistants.ipynb
+        - study/processes.ipynb
         - study/workers.ipynb
-        - study/starting.ipynb
+        - study/warm_up.ipynb
         - study/sources.ipynb
         - study/archive.ipynb
         - study/staging.ipynb

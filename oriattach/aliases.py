@@ -53,6 +53,7 @@ MOVED = {
     "movies.teaching": "segmentation.painting",
     "movies.tracking": "tracking.tracker",
     "simulate.events": "simulate.collisions",
+    "study.assistants": "study.processes",
     "study.events": "analysis.events",
     "study.findings": "study.study",
     "study.groups": "analysis.groups",
@@ -62,6 +63,7 @@ MOVED = {
     "study.review_plots": "report.review_plots",
     "study.scoring": "simulate.scoring",
     "study.spreadsheets": "io.spreadsheets",
+    "study.starting": "study.warm_up",
     "study.tables": "io.tables",
     "study.verdict": "analysis.chance_tests",
 }

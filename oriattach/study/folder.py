@@ -30,7 +30,7 @@ from ..report.methods import methods
 from ..report.report import write_report
 from ..report.wording import objection
 from .archive import is_archive, read_archive, write_archive
-from .assistants import ready
+from .processes import POOL
 from .review import reviewed
 from .staging import checksum, files_in, settled, staged
 from .workers import threads
@@ -161,7 +161,7 @@ def _write_measured(study: "Study", new: Path) -> None:
 
 
 def _write_report(study: "Study", new: Path, meanwhile: Callable[[], object] = int) -> list[str]:
-    with threads(1 + ready(), assisted=True) as mapper:  # only assistants that the analysis left behind
+    with threads(1 + POOL.resume(), processes=True) as mapper:  # only processes that the analysis left behind
         return write_report(study, _with_reasons(study), new, mapper, meanwhile)
 
 

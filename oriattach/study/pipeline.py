@@ -31,8 +31,8 @@ from ..io.classes import chosen_classes
 from ..segmentation.options import ScanOptions
 from .sources import Source, open_sources, scan_source, with_examples
 from .staging import check_writable
-from .starting import compiling_the_rest, frame_workers
 from .study import Study
+from .warm_up import compiling_the_rest, frame_workers
 from .workers import cluster, threads
 
 # %% ../../nbs/study/pipeline.ipynb #decc5339
