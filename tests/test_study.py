@@ -118,7 +118,7 @@ def test_a_reopened_study_shows_its_saved_numbers_and_computes_none(study, folde
 
 def test_results_have_the_fixed_keys_and_every_figure_has_all_its_files(saved):
     results = json.loads((saved / "results.json").read_text(encoding="utf-8"))
-    assert results["format_version"] == 2 and results["version"] == oa.__version__ and results["seed"] == 0
+    assert results["format_version"] == 3 and results["version"] == oa.__version__ and results["seed"] == 0
     keys = {"name", "n", "gamma_deg", "gamma_ci_deg", "kappa", "kappa_ci", "gof_p", "uniformity_p", "preference_p"}
     assert results["groups"] and all(keys <= group.keys() for group in results["groups"])
     stems = [{path.stem for path in saved.glob(f"figures/*.{kind}")} for kind in ("png", "svg", "pdf", "csv")]

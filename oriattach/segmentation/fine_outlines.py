@@ -13,12 +13,10 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ..geometry.grid import Grid
 from ..geometry.particles import Array, Sighting
 from ..parameters import Parameters, tuned
 from .crops import Crops, Reader
 from .filters import blur, fit_surface, square
-from .segmenter import Segmenter
 
 # %% ../../nbs/segmentation/fine_outlines.ipynb #fcf31a44
 @dataclass(frozen=True)

@@ -11,10 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..geometry.drawing import draw_labels
-from ..geometry.grid import Grid
 from ..geometry.particles import Array, Particles
 from ..parameters import Parameters, tuned
-from .cleaning import Cleaner
 from .segmenter import Segmenter
 
 # %% ../../nbs/segmentation/stability.ipynb #0fb15097

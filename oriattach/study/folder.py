@@ -38,7 +38,7 @@ from .workers import threads
 if TYPE_CHECKING:
     from oriattach.study.study import Study
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _FIXED = ("results.json", "events.csv", "record.npz", "report.html")
 _RECORDED = ("attachments", "categories", "settings", "_recordings", "_notes", "_painting", "_touches")
 
