@@ -37,7 +37,7 @@ website:
           - { text: Statistics, href: stats/gof.ipynb }
           - { text: Reading files, href: io/reading.ipynb }
           - { text: Segmentation, href: segmentation/filters.ipynb }
-          - { text: Tracking, href: tracking/drift.ipynb }
+          - { text: Tracking, href: tracking/record.ipynb }
           - { text: Analysis, href: analysis/self_test.ipynb }
           - { text: Pages and plots, href: report/wording.ipynb }
           - { text: Simulation, href: simulate/shapes.ipynb }
@@ -78,6 +78,7 @@ website:
             - results/faults.ipynb
             - results/detection.ipynb
             - results/tracker.ipynb
+            - results/parameters.ipynb
             - results/accuracy.ipynb
             - results/polygons.ipynb
             - results/spin_calibration.ipynb

@@ -7,7 +7,7 @@ __all__ = ['Number', 'tuned', 'Parameters']
 
 # %% ../nbs/parameters.ipynb #f0f921b7
 from dataclasses import dataclass, field, fields
-from typing import ClassVar, TypeVar
+from typing import ClassVar, TypeVar, dataclass_transform
 
 import pandas as pd
 
@@ -20,11 +20,15 @@ def tuned(value: Number, unit: str, meaning: str) -> Number:
     return field(default=value, metadata={"unit": unit, "meaning": meaning})
 
 
+@dataclass_transform(frozen_default=True)
 @dataclass(frozen=True)
 class Parameters:
-    """The tuned numbers of one step. `set_on` names the data that set them."""
+    """The tuned numbers of one step. Each subclass is a frozen dataclass, and names the data that set it."""
 
     set_on: ClassVar[str]
+
+    def __init_subclass__(cls, set_on: str) -> None:
+        dataclass(frozen=True)(cls).set_on = set_on
 
     def table(self) -> pd.DataFrame:
         """A row for each number: its value, unit and meaning."""

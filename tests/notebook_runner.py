@@ -1,5 +1,6 @@
 """Runs one notebook in a fork of a process that has the slow imports, the kernels and the book's movie at hand."""
 
+import multiprocessing.process
 import os
 from functools import cache
 from pathlib import Path
@@ -27,5 +28,6 @@ example.example_movie()
 
 def main(notebook, environment):
     os.environ.update(environment)
+    multiprocessing.process._parent_process = None  # as in a kernel, where worker processes may be started
     passed, _ = run_cells(Path(notebook))
     raise SystemExit(not passed)

@@ -36,43 +36,23 @@ FLAGS = {
 
 @dataclass(frozen=True)
 class Merge:
-    """Two particles and their aggregate, on one grid of square pixels.
+    """Two particles and their aggregate, on one grid of square pixels."""
 
-    Attributes
-    ----------
-    frame, frame_before : int
-        The first frame that shows the aggregate, and the last in which the particles are cleanly apart.
-    a, b, aggregate : ndarray
-        Boolean masks, or float32 coverage whose 0.5 level is the outline. `a` and `b` are moved by the drift.
-    before, after : ndarray or None
-        Both frames in grey, if there is a movie.
-    origin, step : (float, float)
-        The position (x, y) in the stored frame is `origin + step * position` on the grid.
-    flags : tuple of str
-        Keys of `FLAGS`. Each is a reason to leave the merge out of the statistics.
-    track, parents : int and tuple of int
-        The aggregate's track, and those of a, b and any others that joined.
-    gaps : (n, 2) array or None
-        The last frames in which the two were apart, and the gap between them in square pixels.
-    loop, loop_outlines : ndarray or None
-        A few frames around the merge, shrunk to 8 bits, and their outlines (frame, particle, point, 2) on the grid.
-    """
-
-    frame: int
-    frame_before: int
-    a: Array
+    frame: int  # the first that shows the aggregate
+    frame_before: int  # the last in which the particles are cleanly apart
+    a: Array  # a boolean mask, or float32 coverage whose 0.5 level is the outline; a and b are moved by the drift
     b: Array
     aggregate: Array
-    before: Array | None
+    before: Array | None  # both frames in grey, if there is a movie
     after: Array | None
-    origin: tuple[float, float]
+    origin: tuple[float, float]  # a position (x, y) on the grid is at `origin + step * position` in the stored frame
     step: tuple[float, float]
-    flags: tuple[str, ...]
-    track: int = -1
-    parents: tuple[int, ...] = ()
-    gaps: Array | None = None
-    loop: Array | None = None
-    loop_outlines: Array | None = None
+    flags: tuple[str, ...]  # keys of `FLAGS`; each is a reason to leave the merge out of the statistics
+    track: int = -1  # of the aggregate
+    parents: tuple[int, ...] = ()  # the tracks of a, b and any others that joined
+    gaps: Array | None = None  # (n, 2): the last frames in which the two were apart, and their gap in square pixels
+    loop: Array | None = None  # a few frames around the merge, shrunk to 8 bits
+    loop_outlines: Array | None = None  # their outlines on the grid, (frame, particle, point, 2)
 
 # %% ../../nbs/analysis/records.ipynb #7db963a1
 @dataclass(frozen=True)
@@ -92,37 +72,19 @@ class Preview:
 class Scan:
     """All that was found in one movie.
 
-    Attributes
-    ----------
-    merges : list of Merge
-        In order of time.
-    frames : DataFrame
-        For each `frame`: its `particles`, the drift so far (`drift_x`, `drift_y`, pixels), if it was `skipped`, and
-        its magnification over the first frame's (`zoom`).
-    previews : list of Preview
-    settings : dict
-        What was given or chosen, with lengths in pixels of the stored frame.
-    notes : tuple of str
-        All that was skipped, masked or doubted.
-    measures : dict
-        The value of each check that applies.
-    paths : Paths or None
-        Every sighting of every particle.
-    touches : list of Merge
-        An even sample of the joins that came apart again.
-    outlines : OutlineRecord or None
-        Every particle's outline in every frame. Studies of formats 1 and 2 have none.
+    `frames` has each `frame`'s `particles`, the drift so far (`drift_x`, `drift_y`, pixels), if it was `skipped`, and
+    its magnification over the first frame's (`zoom`).
     """
 
-    merges: list[Merge]
+    merges: list[Merge]  # in order of time
     frames: pd.DataFrame
     previews: list[Preview]
-    settings: dict[str, Any]
-    notes: tuple[str, ...]
-    measures: dict[str, float] = field(default_factory=dict)
-    paths: Paths | None = None
-    touches: list[Merge] = field(default_factory=list)
-    outlines: OutlineRecord | None = None
+    settings: dict[str, Any]  # what was given or chosen, with lengths in pixels of the stored frame
+    notes: tuple[str, ...]  # all that was skipped, masked or doubted
+    measures: dict[str, float] = field(default_factory=dict)  # the value of each check that applies
+    paths: Paths | None = None  # every sighting of every particle
+    touches: list[Merge] = field(default_factory=list)  # an even sample of the joins that came apart again
+    outlines: OutlineRecord | None = None  # those of every frame; studies of formats 1 and 2 have none
 
 # %% ../../nbs/analysis/records.ipynb #b9290410
 @dataclass(frozen=True)

@@ -57,6 +57,10 @@ class Blobs:
         """The same regions at `factor` times the magnification."""
         return Blobs(self.area * factor**2, self.xy * factor, self.covariance * factor**2, self.edge)
 
+    def grown(self, factor: float) -> "Blobs":
+        """The same regions in the same places, with `factor` times the area."""
+        return self if factor == 1 else Blobs(self.area * factor, self.xy, self.covariance * factor, self.edge)
+
     @cached_property
     def size(self) -> Array:
         """The side of a square of the same area."""
@@ -91,13 +95,11 @@ class Particles:
     """The particles of one frame: their moments, their outlines (x, y), and their labels if they had any.
 
     An outline of integers runs through the boundary pixels of a mask. One of floats is the edge itself.
-    `faint` marks those that are too weak for their size to be sure of.
     """
 
     blobs: Blobs
     outlines: list[Array]
     labels: list[int]
-    faint: Array | None = None
 
     def __len__(self) -> int:
         return len(self.outlines)
@@ -106,12 +108,8 @@ class Particles:
         """The same particles at `factor` times the magnification."""
         if factor == 1:
             return self
-        return Particles(
-            self.blobs.scaled(factor),
-            [np.float32(factor) * each.astype(np.float32) for each in self.outlines],
-            self.labels,
-            self.faint,
-        )
+        outlines = [np.float32(factor) * each.astype(np.float32) for each in self.outlines]
+        return Particles(self.blobs.scaled(factor), outlines, self.labels)
 
 
 def _measure(mask: Array, x: int, y: int) -> tuple[float, ...]:

@@ -51,38 +51,19 @@ class Movie:
 
     ``movie[i]`` is frame ``i``, a 2-D array, and ``len(movie)`` counts the frames. A movie on disk holds no pixels and
     no open file, so it is cheap to send to a worker, and threads may share it.
-
-    Attributes
-    ----------
-    name : str
-        The name of the file or folder.
-    shape : (int, int)
-        Rows and columns of a frame.
-    pixel_size : (float, float) or None
-        Width and height of a pixel in nm, if known. If it changes, this is the first.
-    pixel_aspect : float
-        Height over width of a pixel. It is exactly 1 for square pixels.
-    fps : float or None
-        Frames per second, if known. If the rate changes, this is its mean.
-    notes : tuple of str
-        All that was skipped, converted or assumed.
-    times : ndarray or None
-        Each frame's time in seconds, if that is not its index over `fps`.
-    pixel_sizes : ndarray or None
-        Each frame's `pixel_size`, if they differ. It is NaN where unknown.
     """
 
-    name: str
-    shape: tuple[int, int]
-    pixel_size: tuple[float, float] | None
-    pixel_aspect: float
-    fps: float | None
-    notes: tuple[str, ...]
+    name: str  # of the file or folder
+    shape: tuple[int, int]  # a frame's rows and columns
+    pixel_size: tuple[float, float] | None  # width and height in nm, if known; the first, if it changes
+    pixel_aspect: float  # height over width, which is exactly 1 for square pixels
+    fps: float | None  # frames a second, if known; the mean, if it changes
+    notes: tuple[str, ...]  # all that was skipped, converted or assumed
     _length: int
     _read: Reader = field(repr=False)
     _convert: Callable[[Frame], Frame] = field(repr=False)
-    times: NDArray[np.float64] | None = None
-    pixel_sizes: NDArray[np.float64] | None = None
+    times: NDArray[np.float64] | None = None  # each frame's, in seconds, if that is not its index over `fps`
+    pixel_sizes: NDArray[np.float64] | None = None  # each frame's, if they differ; NaN where unknown
     _held: bool = False
 
     def _only(self, span: range) -> "Movie":

@@ -32,56 +32,26 @@ from ..errors import InputError
 Frame = NDArray[Any]
 Reader = Callable[[int, int], Iterator[Frame]]
 
-# %% ../../nbs/io/stacks.ipynb #997a9b1e
+# %% ../../nbs/io/stacks.ipynb #77d50a20
 @dataclass(frozen=True)
 class Stack:
-    """Frames as a file stores them, and what its header says.
+    """Frames as a file stores them, and what its header says."""
 
-    Attributes
-    ----------
-    read : callable
-        ``read(start, stop)`` yields frames, each (rows, columns) or (rows, columns, channels).
-    length, shape, dtype
-        The number of frames, their (rows, columns), and the type of a pixel.
-    pixel_size : (float, float) or None
-        Width and height of a pixel, in nm.
-    pixel_aspect : float
-        Height over width of a pixel, for files that give the ratio without the size.
-    fps : float or None
-        Frames per second.
-    lossy : bool
-        Whether compression has changed the pixel values.
-    notes : tuple of str
-        What was skipped, converted or assumed.
-    playback : bool
-        Whether `fps` is a speed for viewing, which need not be the camera's.
-    times : ndarray or None
-        Each frame's time in seconds, if that is not its index over `fps`.
-    pixel_sizes : ndarray or None
-        Each frame's `pixel_size`, if they differ. It is NaN where unknown.
-    channels : bool
-        Whether a frame's last axis holds separate channels, and not the parts of a color.
-    objects : bool
-        Whether the format promises 0 for the background and a value for each object.
-    held : bool
-        Whether `read` holds an array, which would go with it to any other process.
-    """
-
-    read: Reader
+    read: Reader  # read(start, stop) yields frames, each (rows, columns) or (rows, columns, channels)
     length: int
     shape: tuple[int, int]
     dtype: np.dtype[Any]
-    pixel_size: tuple[float, float] | None = None
-    pixel_aspect: float = 1.0
+    pixel_size: tuple[float, float] | None = None  # width and height, in nm
+    pixel_aspect: float = 1.0  # height over width, for files that give the ratio without the size
     fps: float | None = None
-    lossy: bool = False
-    notes: tuple[str, ...] = ()
-    playback: bool = False
-    times: NDArray[np.float64] | None = None
-    pixel_sizes: NDArray[np.float64] | None = None
-    channels: bool = False
-    objects: bool = False
-    held: bool = False
+    lossy: bool = False  # whether compression has changed the pixel values
+    notes: tuple[str, ...] = ()  # what was skipped, converted or assumed
+    playback: bool = False  # whether `fps` is a speed for viewing, which need not be the camera's
+    times: NDArray[np.float64] | None = None  # each frame's, in seconds, if that is not its index over `fps`
+    pixel_sizes: NDArray[np.float64] | None = None  # each frame's, if they differ; NaN where unknown
+    channels: bool = False  # whether a frame's last axis holds separate channels, and not the parts of a color
+    objects: bool = False  # whether the format promises 0 for the background and a value for each object
+    held: bool = False  # whether `read` holds an array, which would go with it to any other process
 
     def noting(self, *notes: str) -> "Stack":
         """The same frames, with further notes."""

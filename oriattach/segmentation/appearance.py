@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
+from ..geometry.drawing import draw_labels
 from ..geometry.particles import Array
 from ..parameters import Parameters, tuned
 from .background import background
@@ -21,9 +22,7 @@ from .filters import blur, quiet_level, shrink
 from .spots import Spots
 
 # %% ../../nbs/segmentation/appearance.ipynb #ad146540
-@dataclass(frozen=True)
-class SurveyParameters(Parameters):
-    set_on = "real stills of EMPS, real movies, and simulated movies with and without particles"
+class SurveyParameters(Parameters, set_on="real stills and movies, and simulated ones, empty ones too"):
     soft: float = tuned(0.5, "spot widths", "an edge this wide halves a spot's form")
     shape_power: float = tuned(4.0, "exponent", "how much a ragged or cut outline lowers the form")
     width: float = tuned(8.0, "px", "the width that is sought at each scale")
@@ -31,6 +30,7 @@ class SurveyParameters(Parameters):
     min_area: float = tuned(12.0, "px²", "no smaller spot is a particle")
     significance: float = tuned(3.4, "standard deviations", "the least height of a perfect object that votes")
     hill_width: float = tuned(0.2, "share of the frame", "a wider spot may be a hill of the background")
+    least_hill: float = tuned(30.0, "px", "a narrower spot is never one, however small the frame")
     hill_edge: float = tuned(0.35, "spot widths", "it is one if its edge is wider than this")
     full_size: int = tuned(340, "px", "a larger frame is halved before the survey")
     enough: int = tuned(60, "spots", "with this many, no further frame is surveyed")
@@ -66,7 +66,8 @@ def _survey(image: Array, hidden: Array, white: float, scale: int, hills: bool) 
     peak = max(float(flat.max()) - center, 1e-5 * float(np.abs(smooth).max()), 1e-20)
     spots = candidates((flat - center) / np.float32(peak), noise / peak, trial, hidden)
     least = SURVEY.significance * max(noise, white / (2 * np.sqrt(np.pi) * trial.sigma * factor)) / peak
-    hill = (spots.width > SURVEY.hill_width * min(image.shape)) & (spots.edge > SURVEY.hill_edge * spots.width)
+    wide = spots.width > max(SURVEY.hill_width * min(image.shape), SURVEY.least_hill / factor)
+    hill = wide & (spots.edge > SURVEY.hill_edge * spots.width)
     spots = spots.where((spots.height > least) & ~(hill & hills))
     voters, forms = np.zeros(len(spots), _VOTER), form(spots)
     voters["vote"], voters["height"] = (peak * factor) ** 2 * votes(spots, forms), peak * spots.height
@@ -103,9 +104,7 @@ def _election(voters: Array) -> tuple[Array, float]:
     return voters[scale == totals.argmax()], float(np.sqrt(rival / totals.max()))
 
 # %% ../../nbs/segmentation/appearance.ipynb #46523263
-@dataclass(frozen=True)
-class AppearanceParameters(Parameters):
-    set_on = "real stills of EMPS, and simulated movies at low dose"
+class AppearanceParameters(Parameters, set_on="real stills of EMPS, and simulated movies at low dose"):
     least_blur: float = tuned(0.025, "particle widths", "the least blur of large particles")
     most_blur: float = tuned(0.29, "particle widths", "the most blur")
     quiet: float = tuned(0.1, "share of the contrast", "noise that needs no more blur")
@@ -150,9 +149,17 @@ def _elected(image: Array, voters: Array, best: Array, given: float | None) -> A
     return rough_appearance(image, sign, width, float(voters["width"][strong].max(initial=width)), contrast, area)
 
 
+def _inscribed(spots: Spots, shape: tuple[int, ...]) -> Array:
+    """The diameter of the largest circle in each spot. It is no larger for a pair than for one particle."""
+    labels, radii = draw_labels(spots.outlines, shape), np.zeros(len(spots) + 1, np.float32)
+    inside = labels > 0
+    np.maximum.at(radii, labels[inside], cv2.distanceTransform(inside.view(np.uint8), cv2.DIST_L2, 5)[inside])
+    return 2 * radii[1:]
+
+
 def _refined(images: Sequence[Array], hidden: Array, rough: Appearance, given: float | None) -> Appearance:
     found = [find_spots(image, rough, hidden) for image in images]
-    table = np.hstack([(votes(spots), spots.area, spots.height, spots.width, spots.edge) for spots in found])
+    table = np.hstack([(votes(s), s.area, s.height, _inscribed(s, hidden.shape), s.edge) for s in found])
     if not table.size:
         return rough
     area, height, width, edge = _typical(*table)

@@ -6,8 +6,6 @@
 __all__ = ['COLUMNS', 'ColumnParameters', 'lattice_amplitude', 'lattice_spacing']
 
 # %% ../../nbs/segmentation/atom_columns.ipynb #bc0e8720
-from dataclasses import dataclass
-
 import cv2
 import numpy as np
 from scipy import fft
@@ -17,9 +15,7 @@ from ..parameters import Parameters, tuned
 from .filters import blur
 
 # %% ../../nbs/segmentation/atom_columns.ipynb #30fa26a4
-@dataclass(frozen=True)
-class ColumnParameters(Parameters):
-    set_on = "real and simulated pictures of crystals, and of ordered arrays of particles"
+class ColumnParameters(Parameters, set_on="real and simulated crystals, and ordered arrays of particles"):
     peak: float = tuned(20.0, "ratio", "how far a peak of the spectrum stands above its own ring")
     share: float = tuned(0.33, "share", "how much of the power of the fine detail the peaks hold")
     periods: int = tuned(10, "periods", "the fewest that fit across the picture")

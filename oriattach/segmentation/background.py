@@ -6,8 +6,6 @@
 __all__ = ['FIT', 'BackgroundParameters', 'background']
 
 # %% ../../nbs/segmentation/background.ipynb #e0d47d5d
-from dataclasses import dataclass
-
 import cv2
 import numpy as np
 
@@ -16,9 +14,7 @@ from ..parameters import Parameters, tuned
 from .filters import fit_surface, quiet_level, shrink, smooth_known, square
 
 # %% ../../nbs/segmentation/background.ipynb #70a5ba2d
-@dataclass(frozen=True)
-class BackgroundParameters(Parameters):
-    set_on = "real stills of EMPS, and simulated movies with uneven backgrounds"
+class BackgroundParameters(Parameters, set_on="real stills, and simulated movies with uneven backgrounds"):
     cells: float = tuned(3.0, "per particle width", "the resolution at which the background is fitted")
     fewest_cells: int = tuned(12, "per side of the frame", "the same, where a particle fills much of the frame")
     opening: float = tuned(2.5, "particle widths", "the side of the square that slides under the image")

@@ -20,9 +20,7 @@ from .filters import shrink, smooth_known, square
 from .overlays import colored_ink, lasting_marks, pure_strokes
 
 # %% ../../nbs/segmentation/cleaning.ipynb #accbdf98
-@dataclass(frozen=True)
-class CleaningParameters(Parameters):
-    set_on = "simulated movies with hot pixels, low counts or a round field"
+class CleaningParameters(Parameters, set_on="simulated movies with hot pixels, low counts or a round field"):
     spike: float = tuned(7.0, "standard deviations", "how far a hot pixel stands above the noise")
     rare: float = tuned(0.02, "share of the pixels", "more spikes than this are single electrons, not hot pixels")
     beyond: float = tuned(0.25, "share of the grey range", "how far outside that range some hot pixel must lie")
@@ -65,30 +63,14 @@ def _paint_over(image: Array, hidden: Array) -> None:
 # %% ../../nbs/segmentation/cleaning.ipynb #2abc3de2
 @dataclass(frozen=True)
 class Cleaner:
-    """Turns stored frames into finite float32 images of the specimen alone.
+    """Turns stored frames into finite float32 images of the specimen alone. Places are in the stored frame's pixels."""
 
-    Attributes
-    ----------
-    region : (x, y, width, height)
-        The part of the stored frame that is used.
-    overlays : tuple of boxes
-        Burnt-in marks, in pixels of the stored frame.
-    outside : ndarray of bool, optional
-        The pixels of the stored frame that lie outside a round or masked field.
-    despike : bool
-        Whether hot pixels are replaced.
-    arrows : float
-        If not 0, a particle's width: color, and much thinner strokes of black or white, are painted over too.
-    offset, scale : float
-        Floating-point values become (value - offset) / scale, so that any range fits single precision.
-    """
-
-    region: Box
-    overlays: tuple[Box, ...] = ()
-    outside: Array | None = field(default=None, compare=False)
-    despike: bool = False
-    arrows: float = 0.0
-    offset: float = 0.0
+    region: Box  # the part of the frame that is used
+    overlays: tuple[Box, ...] = ()  # burnt-in marks
+    outside: Array | None = field(default=None, compare=False)  # true outside a round or masked field
+    despike: bool = False  # whether hot pixels are replaced
+    arrows: float = 0.0  # a particle's width, if color and much thinner strokes are to be painted over too
+    offset: float = 0.0  # floats become (value - offset) / scale, so that any range fits single precision
     scale: float = 1.0
 
     def __call__(self, frame: Array, box: Box | None = None, stored: Array | None = None) -> tuple[Array, Array | None]:

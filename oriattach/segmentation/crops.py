@@ -22,9 +22,7 @@ from .segmenter import Segmenter
 Reader = Callable[[int], tuple[Array, Array]]  # a frame in grey, and as stored
 
 
-@dataclass(frozen=True)
-class CropParameters(Parameters):
-    set_on = "simulated pairs from 8 to 300 px wide"
+class CropParameters(Parameters, set_on="simulated pairs from 8 to 300 px wide"):
     margin: float = tuned(5.0, "px", "the background that is kept around a pair, beyond two blurs")
     margin_share: float = tuned(0.25, "sizes of the smaller particle", "and so much more")
     finest: int = tuned(64, "px", "a particle of twice this size gets a coarser grid")

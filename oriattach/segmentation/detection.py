@@ -24,48 +24,23 @@ from .spots import Spots, trace_spots
 # %% ../../nbs/segmentation/detection.ipynb #4fbfb108
 @dataclass(frozen=True)
 class Appearance:
-    """What the particles of one movie look like. Lengths are in pixels of the images that it is applied to.
+    """What the particles of one movie look like. Lengths are in pixels of the images that it is applied to."""
 
-    Attributes
-    ----------
-    sign : int
-        1 for bright particles and -1 for dark ones.
-    width, widest : float
-        The width of a typical particle and of the widest.
-    contrast : float
-        How far a typical particle stands out from the background, in grey values.
-    sigma : float
-        The blur that suppresses the noise.
-    min_area : float
-        Anything smaller is not a particle.
-    threshold : float
-        The share of a particle's contrast at which its outline is drawn.
-    area, edge, noise : float
-        A typical particle's area and the width of its edge, and the noise after the blur as a share of the contrast.
-        0 means not yet known.
-    clutter : float
-        On a grainy support, how many times the usual `likeness` a particle needs.
-    grain : float
-        A typical frame's `grain_of`.
-    """
-
-    sign: int
-    width: float
-    widest: float
-    contrast: float
-    sigma: float
-    min_area: float = 0.0
-    threshold: float = 0.5
-    area: float = 0.0
-    edge: float = 0.0
-    noise: float = 0.0
-    clutter: float = 1.0
-    grain: float = 0.0
+    sign: int  # 1 for bright particles, and -1 for dark ones
+    width: float  # of a typical particle
+    widest: float  # the width of the widest
+    contrast: float  # how far a typical particle stands out from the background, in grey values
+    sigma: float  # the blur that suppresses the noise
+    min_area: float = 0.0  # anything smaller is not a particle
+    threshold: float = 0.5  # the share of a particle's contrast at which its outline is drawn
+    area: float = 0.0  # of a typical particle; here and below, 0 means not yet known
+    edge: float = 0.0  # the width of its edge
+    noise: float = 0.0  # after the blur, as a share of the contrast
+    clutter: float = 1.0  # on a grainy support, how many times the usual `likeness` a particle needs
+    grain: float = 0.0  # a typical frame's `grain_of`
 
 # %% ../../nbs/segmentation/detection.ipynb #edaec668
-@dataclass(frozen=True)
-class DetectionParameters(Parameters):
-    set_on = "real stills of EMPS, real movies, and simulated movies"
+class DetectionParameters(Parameters, set_on="real stills of EMPS, real movies, and simulated movies"):
     faint: float = tuned(0.7, "share of the contrast", "the background is fitted around particles this faint")
     exposure: float = tuned(1.7, "ratio", "a frame whose noise is this far from the usual is rescaled")
     floor: float = tuned(3.3, "standard deviations", "no region is sought below this level")
@@ -75,7 +50,7 @@ class DetectionParameters(Parameters):
     reluctance: float = tuned(0.2, "share of their value", "how much better two regions must be as one")
     size_power: float = tuned(0.6, "exponent", "how much a small width lowers the likeness")
     likeness: float = tuned(0.25, "share of a typical particle's", "the least likeness of a particle")
-    significance: float = tuned(4.7, "standard deviations", "how far above the noise a particle rises")
+    significance: float = tuned(4.2, "standard deviations", "how far above the noise a particle rises")
     halo: float = tuned(1.5, "ratio", "a spot beside a dip this much deeper than it is high is a halo")
     convex: float = tuned(0.85, "solidity", "a spot inside one this solid is a part of it")
 
@@ -128,7 +103,7 @@ def likeness(spots: Spots, appearance: Appearance) -> Array:
 def significance(spots: Spots, noise: float, sigma: float) -> Array:
     """Each spot's height, in standard deviations of the noise averaged over it."""
     samples = spots.area / (4 * np.pi * sigma**2)
-    return np.asarray(spots.height * samples**0.25 / max(noise, 1e-9))
+    return np.asarray(spots.height * samples**0.25 / np.sqrt(1 + (spots.seen < 1)) / max(noise, 1e-9))
 
 
 def _halos(spots: Spots, flat: Array, noise: float, width: float) -> Array:

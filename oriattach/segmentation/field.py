@@ -7,7 +7,6 @@ __all__ = ['FIELD', 'FieldParameters', 'inside_bars', 'field_of_view']
 
 # %% ../../nbs/segmentation/field.ipynb #814fe8ae
 from collections.abc import Sequence
-from dataclasses import dataclass
 from statistics import NormalDist
 
 import cv2
@@ -19,9 +18,7 @@ from ..parameters import Parameters, tuned
 from .filters import blur, shrink, smooth_known, square
 
 # %% ../../nbs/segmentation/field.ipynb #8477fbb4
-@dataclass(frozen=True)
-class FieldParameters(Parameters):
-    set_on = "56 real stills, and simulated frames with bars, masked fields or one large particle"
+class FieldParameters(Parameters, set_on="real stills, and simulated bars, fields and large particles"):
     depth: float = tuned(0.35, "share of the side", "the deepest that a data bar can be")
     ripple: float = tuned(0.015, "share of the grey range", "what compression leaves on a plain bar")
     edge: int = tuned(3, "px", "the width of the edge of a bar or a field")

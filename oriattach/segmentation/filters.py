@@ -7,7 +7,6 @@ __all__ = ['FILTERS', 'FilterParameters', 'square', 'blur', 'smooth_known', 'qui
 
 # %% ../../nbs/segmentation/filters.ipynb #492e6e34
 import math
-from dataclasses import dataclass
 from functools import lru_cache
 from statistics import NormalDist
 
@@ -19,9 +18,7 @@ from ..geometry.particles import Array
 from ..parameters import Parameters, tuned
 
 # %% ../../nbs/segmentation/filters.ipynb #179496fb
-@dataclass(frozen=True)
-class FilterParameters(Parameters):
-    set_on = "simulated movies, from empty to crowded"
+class FilterParameters(Parameters, set_on="simulated movies, from empty to crowded"):
     sparse: float = tuned(0.05, "share of the pixels", "where fewer are known, a wider mean fills in")
     darkest: float = tuned(0.4, "share of the pixels", "the first guess of the background")
     bell: float = tuned(1.9, "quartile ranges", "a histogram whose central 90% is narrower has two levels")

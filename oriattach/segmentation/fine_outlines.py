@@ -7,7 +7,6 @@ __all__ = ['FINE', 'FineParameters', 'Traced', 'trace_particle', 'best_masks', '
 
 # %% ../../nbs/segmentation/fine_outlines.ipynb #1c411f5c
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import cv2
@@ -19,9 +18,7 @@ from .crops import Crops, Reader
 from .filters import blur, fit_surface, square
 
 # %% ../../nbs/segmentation/fine_outlines.ipynb #fcf31a44
-@dataclass(frozen=True)
-class FineParameters(Parameters):
-    set_on = "simulated pairs at several levels of noise, with hollow, banded and unequal particles among them"
+class FineParameters(Parameters, set_on="simulated pairs: noisy, hollow, banded and unequal ones"):
     least_blur: float = tuned(0.7, "px", "the picture is always smoothed by this much")
     reach: float = tuned(1.5, "px", "how far the outline may lie from the tracked one, beyond the blur")
     ring: float = tuned(4.0, "reaches", "how far out the background is fitted")

@@ -6,8 +6,6 @@
 __all__ = ['ROWS', 'JitterParameters', 'row_jitter']
 
 # %% ../../nbs/segmentation/jitter.ipynb #180e5b88
-from dataclasses import dataclass
-
 import cv2
 import numpy as np
 
@@ -15,9 +13,7 @@ from ..geometry.particles import Array
 from ..parameters import Parameters, tuned
 
 # %% ../../nbs/segmentation/jitter.ipynb #a2f3ff10
-@dataclass(frozen=True)
-class JitterParameters(Parameters):
-    set_on = "simulated frames with known shifts, of one pair or many, at four levels of noise"
+class JitterParameters(Parameters, set_on="simulated frames with known shifts, at four levels of noise"):
     steep: float = tuned(2.0, "standard deviations", "a gentler slope is noise, not an edge")
     typical: float = tuned(0.6, "quantile", "which of the squared shifts stands for all")
     worse: float = tuned(3.0, "ratio", "how much the rows' squared shift must exceed the columns'")

@@ -53,27 +53,7 @@ _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
 # %% ../../nbs/segmentation/options.ipynb #e08caca6
 @dataclass(frozen=True)
 class ScanOptions:
-    """What the defaults cannot know. None means that it is worked out from the movie.
-
-    Attributes
-    ----------
-    region : (x, y, width, height)
-        The part of each frame to use, in pixels.
-    frames : (start, stop)
-        The frames to use. As in a slice, `stop` is left out, and either may be None.
-    polarity : {"bright", "dark"}
-        Whether particles are brighter or darker than the background.
-    particle_size : float
-        A typical particle's width in pixels. Specks under about half as wide are then ignored.
-    threshold : float
-        The share of a particle's contrast at which its outline is drawn: 0.5 by default. Lower values join more.
-    search_distance : float
-        The farthest a particle moves between frames, in pixels, apart from the drift.
-    persistence : int
-        For how many frames an aggregate must last. By default it must be seen twice and never come apart.
-    contact : bool
-        For masks whose labels never fuse: count lasting contact between labels as the merge.
-    """
+    """The options of `analyze` that a scan uses. None means that one is worked out from the movie."""
 
     region: tuple[int, int, int, int] | None = None
     frames: tuple[int | None, int | None] | None = None

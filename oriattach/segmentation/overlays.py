@@ -7,7 +7,6 @@ __all__ = ['MARKS', 'MarkParameters', 'lasting_marks', 'is_card', 'colored_ink',
 
 # %% ../../nbs/segmentation/overlays.ipynb #3c03e230
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import cv2
@@ -20,9 +19,7 @@ from ..parameters import Parameters, tuned
 from .filters import shrink, square
 
 # %% ../../nbs/segmentation/overlays.ipynb #bde8f081
-@dataclass(frozen=True)
-class MarkParameters(Parameters):
-    set_on = "56 real stills, and simulated frames with marks or with particles that look like them"
+class MarkParameters(Parameters, set_on="real stills, and simulated marks and particles like them"):
     outliers: float = tuned(0.0003, "share of the pixels", "left out when black and white are measured")
     faint: float = tuned(0.15, "share of white", "a smaller difference of grey or color is no contrast")
     label: float = tuned(0.2, "share of the side", "the tallest label; most begin within half of it from the edge")
@@ -134,8 +131,9 @@ def _marks(image: Array, noise: float) -> Iterator[Box]:
     """Boxes around the white marks of one frame."""
     pieces = list(_pieces(image, noise))
     yield from (_around([piece.box]) for piece in pieces if piece.kind == "block")
-    thick = [piece for piece in pieces if piece.stroke > MARKS.fine]
-    particles = [piece.stroke for piece in thick if _inset(piece.box, image.shape).min() > MARKS.label]
+    written = {box for line in _text(pieces, image.shape) for box in line}
+    thick = [piece for piece in pieces if piece.stroke > MARKS.fine and piece.kind != "block"]
+    particles = [piece.stroke for piece in thick if piece.box not in written]
     thickest = max(MARKS.fine, median(particles) / 2) if particles else np.inf
     yield from map(_around, _text([piece for piece in pieces if piece.stroke <= thickest], image.shape))
 

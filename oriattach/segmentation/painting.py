@@ -24,9 +24,7 @@ from .filters import blur, smooth_known, square
 from .spots import Spots, trace_spots
 
 # %% ../../nbs/segmentation/painting.ipynb #4a7746b7
-@dataclass(frozen=True)
-class PaintingParameters(Parameters):
-    set_on = "real stills of EMPS and simulated movies, with simulated paint"
+class PaintingParameters(Parameters, set_on="real stills of EMPS and simulated movies, with simulated paint"):
     snug: float = tuned(0.25, "exponent", "how much it matters that an outline is larger than its paint")
     margin: float = tuned(0.04, "agreement", "how much better than the default another appearance must be")
     step: float = tuned(0.1, "particle widths", "the finest scale of the features")

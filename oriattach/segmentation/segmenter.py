@@ -23,12 +23,9 @@ from .painting import Classifier
 from .spots import Spots
 
 # %% ../../nbs/segmentation/segmenter.ipynb #2ed8c29e
-@dataclass(frozen=True)
-class SegmenterParameters(Parameters):
-    set_on = "simulated movies and masks, and real movies"
+class SegmenterParameters(Parameters, set_on="simulated movies and masks, and real movies"):
     speck: float = tuned(5.0, "px²", "a smaller piece of a mask is a speck")
     speck_share: float = tuned(0.05, "share of the largest piece", "unless it is larger than this")
-    faint: float = tuned(0.45, "share of the frame's contrast", "a particle of typical width with less is faint")
     reversal: float = tuned(0.25, "share of the usual votes", "a polarity with fewer does not show the particles")
 
 
@@ -50,41 +47,21 @@ def _segmented(spots: Spots, sign: int) -> SegmentedFrame:
         return SegmentedFrame(particles)
     looks = np.array([spots.width, spots.edge, spots.contrast])[:, spots.area >= median(spots.area) / 2]
     width, edge, contrast = median(looks.T).tolist()
-    faint = spots.contrast < SEGMENTER.faint * contrast * np.minimum(spots.width / width, 1)
-    return SegmentedFrame(replace(particles, faint=faint), width, edge, contrast, sign)
+    return SegmentedFrame(particles, width, edge, contrast, sign)
 
 # %% ../../nbs/segmentation/segmenter.ipynb #219017c1
 @dataclass(frozen=True)
 class Segmenter:
-    """How the frames of one movie become particles.
-
-    Attributes
-    ----------
-    cleaner : Cleaner
-    pixel : (float, float)
-        The size, in stored pixels, of the finest square pixel.
-    grid : Grid
-        The grid on which particles are found. The appearance and the outlines are in its pixels.
-    appearance : Appearance, optional
-        None means that there is nothing to find, or that masks are given.
-    lattice : float
-        If not 0, the spacing of atom columns in stored pixels. Particles are then the places that ripple.
-    classifier : Classifier, optional
-        What a painting taught.
-    votes : float
-        How much the particles of a typical frame stand out. If not 0, a frame far below it is tried in reverse.
-    cards : bool
-        Whether a frame of lettering is taken for a title card.
-    """
+    """How the frames of one movie become particles."""
 
     cleaner: Cleaner
-    pixel: tuple[float, float]
-    grid: Grid
-    appearance: Appearance | None = None
-    lattice: float = 0.0
-    classifier: Classifier | None = None
-    votes: float = 0.0
-    cards: bool = False
+    pixel: tuple[float, float]  # the size of the finest square pixel, in stored ones
+    grid: Grid  # on which particles are found; the appearance and the outlines are in its pixels
+    appearance: Appearance | None = None  # None if there is nothing to find, or if masks are given
+    lattice: float = 0.0  # the spacing of any atom columns, in stored pixels; particles are then the places that ripple
+    classifier: Classifier | None = None  # what a painting taught
+    votes: float = 0.0  # those of a typical frame, if a frame with far fewer is to be tried in reverse
+    cards: bool = False  # whether a frame of lettering is taken for a title card
 
     def picture(self, frame: Array, stored: Array | None = None) -> tuple[Array, Array | None]:
         """The clean picture of a frame on the grid, and its hidden pixels. `stored` is the frame with its colors."""
@@ -104,14 +81,15 @@ class Segmenter:
         own, other = (votes(self._spots(image, hidden, way * self.appearance.sign)).sum() for way in (1, -1))
         return float(own) if other < SEGMENTER.reversal * own else 0.0
 
+    def is_lettering(self, frame: Array) -> bool:
+        """Whether the part of a frame that is used looks like a title card."""
+        return is_card(Cleaner(self.grid.box, offset=self.cleaner.offset, scale=self.cleaner.scale)(frame)[0])
+
     def segment(self, frame: Array, stored: Array | None = None) -> SegmentedFrame:
         """The particles of one frame."""
-        plain = Cleaner(self.grid.box, offset=self.cleaner.offset, scale=self.cleaner.scale)
-        card = self.cards and is_card(plain(frame)[0])
+        card = self.cards and self.is_lettering(frame)
         if card or (appearance := self.appearance) is None:
-            return SegmentedFrame(
-                from_labels(np.zeros((1, 1), np.uint8)), card=card and bool(frame.min() < frame.max())
-            )
+            return SegmentedFrame(from_labels(np.zeros((1, 1), int)), card=card and bool(frame.min() < frame.max()))
         image, hidden = self.picture(frame, stored)
         spots = self._spots(image, hidden, sign := appearance.sign)
         if self.votes and votes(spots).sum() < SEGMENTER.reversal * self.votes:

@@ -31,9 +31,7 @@ from .painting import Example, choose_appearance, train_classifier
 from .segmenter import Segmenter
 
 # %% ../../nbs/segmentation/setup.ipynb #a83e949d
-@dataclass(frozen=True)
-class SetupParameters(Parameters):
-    set_on = "simulated movies with faults, and real movies"
+class SetupParameters(Parameters, set_on="simulated movies with faults, and real movies"):
     frames: int = tuned(5, "frames", "the sample that is read first")
     alike: float = tuned(0.6, "distance", "frames whose detail differs more are not used together")
     grid_blur: float = tuned(0.9, "px", "the least blur that must be left on a coarser grid")
@@ -57,8 +55,8 @@ def read_frame(movie: Movie, index: int) -> Sample:
     return sample
 
 
-def _samples(movie: Movie, indices: Sequence[int], span: range, region: Box) -> tuple[list[Sample], bool]:
-    """Frames at or near some indices that are neither blank nor titles, and whether there were any such."""
+def _samples(movie: Movie, indices: Sequence[int], span: range, region: Box) -> list[Sample]:
+    """Frames at or near some indices that are not blank. Titles count only if there is nothing else."""
     found: dict[int, Sample] = {}
     lettered = []
     for index in indices:
@@ -70,7 +68,7 @@ def _samples(movie: Movie, indices: Sequence[int], span: range, region: Box) -> 
                 else:
                     found[near] = sample
                 break
-    return list(found.values()) or lettered, bool(found)
+    return list(found.values()) or lettered
 
 
 def _signature(image: Array) -> Array:
@@ -251,10 +249,10 @@ def set_up(movie: Movie, options: ScanOptions = ScanOptions(), painting: Paintin
     segmenter, doubt, jitter = _bare(movie, Cleaner(region)), 0.0, 0.0
     first = spread(span, SETUP.frames)
     for indices in (first, [index for index in spread(span, 2 * SETUP.frames - 1) if index not in first]):
-        samples, cards = _samples(movie, indices, span, region) if min(region[2:]) >= 8 else ([], False)
-        if samples:
+        if min(region[2:]) >= 8 and (samples := _samples(movie, indices, span, region)):
             samples = _typical(samples, region)
-            segmenter = replace(_bare(movie, inspect_frames([frame for frame, _ in samples], region)), cards=cards)
+            segmenter = _bare(movie, inspect_frames([frame for frame, _ in samples], region))
+            segmenter = replace(segmenter, cards=not any(segmenter.is_lettering(frame) for frame, _ in samples))
             jitter = float(np.median([row_jitter(segmenter.cleaner(frame)[0]) for frame, _ in samples]))
             if painting is None:
                 segmenter, doubt = _by_default(segmenter, samples, options, movie.pixel_size and movie.pixel_size[0])

@@ -22,9 +22,7 @@ from .filters import square
 from .regions import LEAST_STEP
 
 # %% ../../nbs/segmentation/spots.ipynb #222bcebc
-@dataclass(frozen=True)
-class SpotParameters(Parameters):
-    set_on = "real stills of EMPS, and simulated solid, hollow and banded particles"
+class SpotParameters(Parameters, set_on="real stills, and simulated solid, hollow and banded particles"):
     reach: float = tuned(0.4, "spot widths", "the farthest from the coast that the inside and outside are read")
     beyond: float = tuned(0.25, "spot widths", "how much further out the surroundings are read")
 

@@ -6,7 +6,7 @@
 __all__ = ['STABILITY', 'StabilityParameters', 'unstable']
 
 # %% ../../nbs/segmentation/stability.ipynb #a1bf2891
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,9 +16,7 @@ from ..parameters import Parameters, tuned
 from .segmenter import Segmenter
 
 # %% ../../nbs/segmentation/stability.ipynb #0fb15097
-@dataclass(frozen=True)
-class StabilityParameters(Parameters):
-    set_on = "simulated rods, and pictures of a bare support film"
+class StabilityParameters(Parameters, set_on="simulated rods, and pictures of a bare support film"):
     change: float = tuned(0.1, "share of the contrast", "how far the threshold is moved")
     overlap: float = tuned(0.55, "IoU", "an outline that keeps this much is still the same")
 

@@ -91,7 +91,8 @@ class ProcessPool:
         """End the workers, in the middle of a task if need be."""
         executor, self._executor, self.started = self._executor, None, None
         if executor:
-            executor.shutdown(kill_workers=True)
+            self._pipe[1].send(None)  # loky's own `kill_workers` can fail with a traceback while a task is queued
+            executor.shutdown()
 
     def run(self, task: Callable[[], Any]) -> Any:
         """`task()`, from a worker if one is ready."""

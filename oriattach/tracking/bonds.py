@@ -7,7 +7,6 @@ __all__ = ['BONDS', 'BondParameters', 'is_jostled', 'proof_needed', 'tolerance',
 
 # %% ../../nbs/tracking/bonds.ipynb #2d2a1d9a
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,9 +15,7 @@ from ..geometry.polygons import solidity
 from ..parameters import Parameters, tuned
 
 # %% ../../nbs/tracking/bonds.ipynb #fcb1106d
-@dataclass(frozen=True)
-class BondParameters(Parameters):
-    set_on = "simulated crowds that jostle or pass over each other, real sintering, and real bacteria"
+class BondParameters(Parameters, set_on="simulated crowds that jostle or pass, real sintering and bacteria"):
     mistaken: float = tuned(0.05, "touches", "so few may still be going on at the age that a merge must reach")
     mistaken_share: float = tuned(0.08, "share of the joins so old", "or so few, if that is more")
     many_touches: int = tuned(8, "touches", "a jostling crowd has at least this many")

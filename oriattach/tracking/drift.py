@@ -6,7 +6,6 @@
 __all__ = ['DRIFT', 'common_shift', 'surprise', 'DriftParameters', 'Match', 'estimate_drift', 'estimate_zoom']
 
 # %% ../../nbs/tracking/drift.ipynb #7ac636d0
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import cv2
@@ -30,9 +29,7 @@ def surprise(z: Array) -> Array:
     return np.asarray(2 * np.log1p(z**2 / 3))
 
 # %% ../../nbs/tracking/drift.ipynb #fda0c7a6
-@dataclass(frozen=True)
-class DriftParameters(Parameters):
-    set_on = "simulated movies with jumps of the stage and zooms, and masks of real bacteria"
+class DriftParameters(Parameters, set_on="simulated jumps of the stage and zooms, and real bacteria"):
     unlike_area: float = tuned(0.15, "log of area", "the usual misfit of one particle's area in two frames")
     least_step: float = tuned(0.2, "particle sizes", "the usual misfit of a place, even where nothing moves")
     unmatched: float = tuned(7.0, "cost", "a particle that has no partner, and also a jump of the stage")
@@ -110,6 +107,8 @@ def estimate_zoom(old: Blobs, new: Blobs) -> float:
     if abs(np.log(by_size)) < DRIFT.least_zoom:
         return 1.0
     match = _match(old, (new := _probes(new)).scaled(1 / by_size), 0.0)
+    if match.costs.sum() >= _match(old, new.grown(by_size**-2), 0.0).costs.sum():
+        return 1.0
     j = np.flatnonzero((match.costs < DRIFT.unmatched) & ~new.edge & ~old.edge[match.partner])
     if len(set(i := match.partner[j])) < 2:
         return 1.0

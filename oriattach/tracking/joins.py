@@ -16,9 +16,7 @@ from .bonds import bond_start, is_jostled, proof_needed, seen_firmly, tolerance
 from .lineage import Join, Lineage
 
 # %% ../../nbs/tracking/joins.ipynb #61117eb0
-@dataclass(frozen=True)
-class JoinParameters(Parameters):
-    set_on = "simulated pairs and crowds, and masks of real bacteria"
+class JoinParameters(Parameters, set_on="simulated pairs and crowds, and masks of real bacteria"):
     clean_gap: float = tuned(2.0, "blurs, and at least px", "beyond this gap, two particles do not bend each other")
     kept_gain: float = tuned(0.2, "share of the second part", "how much larger than the first an aggregate must stay")
     gain_frames: int = tuned(10, "frames", "for how long it must stay so")

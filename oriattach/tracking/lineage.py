@@ -18,9 +18,7 @@ from ..parameters import Parameters, tuned
 from .tracker import LinkedFrame
 
 # %% ../../nbs/tracking/lineage.ipynb #960f0d01
-@dataclass(frozen=True)
-class LineageParameters(Parameters):
-    set_on = "simulated pairs and crowds, masks that were cut into tiles, and masks of real bacteria"
+class LineageParameters(Parameters, set_on="simulated pairs, crowds and tiled masks, and real bacteria"):
     history: int = tuned(12, "frames", "the sightings that are kept of a particle before it joins")
     watched: int = tuned(20, "frames", "the sightings that are kept of an aggregate")
     lasting: int = tuned(10, "frames", "an aggregate that parts sooner was only a touch")
@@ -139,28 +137,15 @@ _MOST_TOUCHES = 150  # that are kept to be measured
 
 
 class Lineage:
-    """The tracks of one movie, and the joins between them. A join that parts before it is `lasting` is a touch.
-
-    Attributes
-    ----------
-    joins : dict
-        Those that stand, as the keys, in order.
-    touches : Counter
-        The pairs that parted, by how many frames they had been seen joined.
-    sample : list of Join
-        An even sample of the touches of two particles.
-    ignored : Counter
-        What was not taken for a join, by reason.
-    time : int
-        The number of frames so far.
-    """
+    """The tracks of one movie, and the joins between them. A join that parts before it is `lasting` is a touch."""
 
     def __init__(self, lasting: int | None = None) -> None:
-        self.joins: dict[Join, None] = {}
-        self.touches: Counter[int] = Counter()
-        self.sample: list[Join] = []
-        self.ignored: Counter[str] = Counter()
-        self.time, self._stride, self._lasting, self._numbers = 0, 1, lasting or LINEAGE.lasting, count()
+        self.joins: dict[Join, None] = {}  # those that stand, in order
+        self.touches: Counter[int] = Counter()  # the pairs that parted, by how many frames they had been seen joined
+        self.sample: list[Join] = []  # an even sample of the touches of two particles
+        self.ignored: Counter[str] = Counter()  # what was not taken for a join, by reason
+        self.time = 0  # the number of frames so far
+        self._stride, self._lasting, self._numbers = 1, lasting or LINEAGE.lasting, count()
         self._tracks: list[Track] = []
 
     def add(self, frame: LinkedFrame) -> list[Track]:

@@ -23,9 +23,7 @@ from .packing import best_packing
 Link = tuple[tuple[int, ...], tuple[int, ...]]  # some particles of one frame, and what they are in the next
 
 # %% ../../nbs/tracking/linking.ipynb #acdc7316
-@dataclass(frozen=True)
-class LinkParameters(Parameters):
-    set_on = "simulated pairs and crowds, the faulty movies, and masks of real bacteria"
+class LinkParameters(Parameters, set_on="simulated pairs, crowds and faulty movies, and real bacteria"):
     lost: float = tuned(7.0, "cost", "a particle that appears or vanishes, and also a jump of the stage")
     join: float = tuned(2.5, "cost", "each particle that joins another, or splits from it")
     least_step: float = tuned(0.2, "particle sizes", "the floor of the scale of a step")
@@ -43,25 +41,13 @@ LINKS = LinkParameters()
 # %% ../../nbs/tracking/linking.ipynb #f1d1632b
 @dataclass(frozen=True)
 class Motion:
-    """The typical change of a particle between frames.
+    """The typical change of a particle between frames."""
 
-    Attributes
-    ----------
-    step : float
-        Of its position, in pixels.
-    turn, swell : float
-        Of its shape as a share of its size, and of the log of its area.
-    reach : float, optional
-        The farthest it can go. By default this follows from `step` and the particle's size.
-    frames : int
-        How many frames have shown this motion.
-    """
-
-    step: float = 0.0
-    turn: float = 0.0
-    swell: float = 0.0
-    reach: float | None = None
-    frames: int = 0
+    step: float = 0.0  # of its position, in pixels
+    turn: float = 0.0  # of its shape, as a share of its size
+    swell: float = 0.0  # of the log of its area
+    reach: float | None = None  # the farthest it can go; by default this follows from `step` and its size
+    frames: int = 0  # how many have shown this motion
 
     def limit(self, size: Array) -> Array:
         """The farthest that particles of some sizes can go."""
@@ -242,9 +228,7 @@ def register(
     return links, shift, Motion(step, turn, swell, motion.reach, motion.frames + 1)
 
 # %% ../../nbs/tracking/linking.ipynb #2b216705
-@dataclass(frozen=True)
-class LabelParameters(Parameters):
-    set_on = "simulated masks with lasting, shuffled and renumbered labels"
+class LabelParameters(Parameters, set_on="simulated masks with lasting, shuffled and renumbered labels"):
     most: float = tuned(0.7, "share", "how many of the labels must be in both frames, with their area kept")
     same_area: float = tuned(0.2, "log of area", "a label that changes less has kept its area")
     farthest: float = tuned(0.15, "widths of the crowd", "labels that typically move farther do not last")

@@ -24,25 +24,15 @@ from .tracker import LinkedFrame, Tracker
 # %% ../../nbs/tracking/movie.ipynb #c8bdfe1b
 @dataclass(frozen=True)
 class TrackedMovie:
-    """All that follows from the outlines of one movie. Lengths are in pixels of the `grid`.
-
-    Attributes
-    ----------
-    frames : DataFrame
-        A row for each frame: how it looked, why it was skipped if so, and what `LinkedFrame` says of it.
-    ignored : Counter
-        The joins that are not listed, by reason.
-    proof : int
-        For how many frames a merge had to last.
-    """
+    """All that follows from the outlines of one movie. Lengths are in pixels of the `grid`."""
 
     grid: Grid
-    frames: pd.DataFrame
+    frames: pd.DataFrame  # for each frame: how it looked, why it was skipped if so, and what `LinkedFrame` says of it
     merges: list[JoinedPair]
     touches: list[JoinedPair]
     paths: Paths | None
-    ignored: Counter[str]
-    proof: int
+    ignored: Counter[str]  # the joins that are not listed, by reason
+    proof: int  # for how many frames a merge had to last
 
     @property
     def used(self) -> pd.DataFrame:

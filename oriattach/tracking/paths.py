@@ -27,31 +27,17 @@ def _directions(particles: Particles) -> Array:
 # %% ../../nbs/tracking/paths.ipynb #fa80a974
 @dataclass(frozen=True)
 class Paths:
-    """All sightings of a movie, in order of time, and a shape for each track. Lengths are in square pixels.
-
-    Attributes
-    ----------
-    frame, track, edge : (sightings,) arrays
-    xy, size : arrays
-        The centroid in the stored frame, and the radius of gyration.
-    place : (sightings, 2) array
-        The centroid without the drift, at the first frame's magnification.
-    directions : (sightings, 5) array
-        For each n from 2 to 6, n times the direction of a tip or corner.
-    outlines : (tracks, 64, 2) array
-    joined : (tracks,) array
-        Whether each track came from a join.
-    """
+    """All sightings of a movie, in order of time, and a shape for each track. Lengths are in square pixels."""
 
     frame: Array
     track: Array
     edge: Array
-    xy: Array
-    size: Array
-    place: Array
-    directions: Array
-    outlines: Array
-    joined: Array
+    xy: Array  # the centroid in the stored frame
+    size: Array  # the radius of gyration
+    place: Array  # the centroid without the drift, at the first frame's magnification
+    directions: Array  # (sightings, 5): for each n from 2 to 6, n times the direction of a tip or corner
+    outlines: Array  # (tracks, 64, 2)
+    joined: Array  # (tracks,): whether each came from a join
 
 # %% ../../nbs/tracking/paths.ipynb #914d00f4
 _SHAPE_POINTS = 64

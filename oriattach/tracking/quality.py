@@ -6,8 +6,6 @@
 __all__ = ['QUALITY', 'QualityParameters', 'order_of', 'track_measures']
 
 # %% ../../nbs/tracking/quality.ipynb #b107a146
-from dataclasses import dataclass
-
 import numpy as np
 
 from ..parameters import Parameters, tuned
@@ -15,9 +13,7 @@ from .movie import TrackedMovie
 from .paths import Paths
 
 # %% ../../nbs/tracking/quality.ipynb #8004fe82
-@dataclass(frozen=True)
-class QualityParameters(Parameters):
-    set_on = "simulated movies of one pair, and of crowds"
+class QualityParameters(Parameters, set_on="simulated movies of one pair, and of crowds"):
     spare: int = tuned(20, "sightings", "added to each count, so that a few mishaps among few particles fail nothing")
     rod_stretch: float = tuned(0.25, "stretch", "a longer outline counts as a rod")
     luck: float = tuned(6.0, "minus log of a probability", "the order that is put down to luck")

@@ -127,26 +127,14 @@ class Spool:
 # %% ../../nbs/tracking/record.ipynb #3e23a027
 @dataclass(frozen=True)
 class OutlineRecord:
-    """Every particle's outline in every frame of one movie.
-
-    Attributes
-    ----------
-    grid : Grid
-        The outlines, and the next three lengths, are in its pixels.
-    blur, edge, width : float
-        The blur that the segmentation applied, and a typical particle's edge width and width. They are 0 for masks.
-    pixel : float
-        The width of a square pixel, in those of the stored frame.
-    scales : ndarray, optional
-        The pixel size of each frame, if the files say that it changes.
-    """
+    """Every particle's outline in every frame of one movie. Lengths are in pixels of the grid."""
 
     grid: Grid
-    blur: float = 0.0
-    edge: float = 0.0
-    width: float = 0.0
-    pixel: float = 1.0
-    scales: Array | None = None
+    blur: float = 0.0  # that the segmentation applied; this and the next two are 0 for masks
+    edge: float = 0.0  # the width of a typical particle's edge
+    width: float = 0.0  # of a typical particle
+    pixel: float = 1.0  # the width of a square pixel, in those of the stored frame
+    scales: Array | None = None  # the pixel size of each frame, if the files say that it changes
     blocks: Spool = field(default_factory=Spool)
 
     def frames(self, start: int = 0) -> Iterator[tuple[int, SegmentedFrame]]:

@@ -8,7 +8,6 @@ __all__ = ['SCREENING', 'ScreeningParameters', 'Screened', 'screen']
 # %% ../../nbs/tracking/screening.ipynb #7ab11b9b
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from itertools import chain
 from typing import NamedTuple
 
@@ -22,9 +21,7 @@ def _looks(frame: SegmentedFrame) -> Array:
     return np.log([frame.particles.blobs.area.sum(), frame.edge, frame.contrast])
 
 # %% ../../nbs/tracking/screening.ipynb #70b5237f
-@dataclass(frozen=True)
-class ScreeningParameters(Parameters):
-    set_on = "the faulty movies, and real movies with no bad frame"
+class ScreeningParameters(Parameters, set_on="the faulty movies, and real movies with no bad frame"):
     ahead: int = tuned(6, "frames", "how many good frames on each side a frame is compared with")
     least_change: float = tuned(0.2, "log of a ratio", "a smaller change never makes a frame odd")
     unusual: float = tuned(5.0, "median changes", "nor does one that is smaller than this")

@@ -17,9 +17,7 @@ from .drift import estimate_drift, estimate_zoom
 from .linking import Link, Motion, changes, lasting_labels, link, one_to_one, register
 
 # %% ../../nbs/tracking/tracker.ipynb #031ff66e
-@dataclass(frozen=True)
-class TrackerParameters(Parameters):
-    set_on = "simulated movies with blinks and cuts, and masks of real bacteria that shrink"
+class TrackerParameters(Parameters, set_on="simulated blinks and cuts, and real bacteria that shrink"):
     patience: int = tuned(3, "frames", "for how long a missing particle is still expected")
     growth_frames: int = tuned(5, "frames", "over how many the shared growth is judged")
     least_growth: float = tuned(0.04, "log of area", "a slower growth in a frame is ignored")
@@ -53,39 +51,23 @@ def _steady_share(old: Blobs, new: Blobs, links: list[Link], step: float) -> flo
         steady += int(np.count_nonzero(near & (np.abs(swell) < TRACKER.steady_swell)))
     return steady / min(len(old), len(new))
 
-# %% ../../nbs/tracking/tracker.ipynb #b3e912c9
+# %% ../../nbs/tracking/tracker.ipynb #ce06b947
 @dataclass(frozen=True)
 class LinkedFrame:
-    """The particles of a frame, at the first frame's magnification, and where they came from.
-
-    Attributes
-    ----------
-    links : list of Link
-        From the *old* particles, which are those of the last frame and then those that it was `waiting` for.
-    waiting : list of int
-        The old particles that are missing, but still expected.
-    drift, zoom, growth
-        The shift of the field, its magnification, and the factor by which all areas have grown, since the first frame.
-    step : float
-        A particle's typical step.
-    lost, appeared : int
-        The particles that did so since the last frame, away from the edge.
-    cut, labelled : bool
-        Whether the frame shows another field than the last, and whether its labels served to link it.
-    """
+    """The particles of a frame, at the first frame's magnification, and where they came from."""
 
     number: int
     particles: Particles
-    links: list[Link]
-    waiting: list[int]
-    drift: Array
-    zoom: float = 1.0
-    growth: float = 1.0
-    step: float = 0.0
-    lost: int = 0
-    appeared: int = 0
-    cut: bool = False
-    labelled: bool = False
+    links: list[Link]  # from the *old* particles: those of the last frame, and then those that it was waiting for
+    waiting: list[int]  # the old particles that are missing, but still expected
+    drift: Array  # the shift of the field since the first frame
+    zoom: float = 1.0  # its magnification since then
+    growth: float = 1.0  # the factor by which all areas have grown since then
+    step: float = 0.0  # of a typical particle
+    lost: int = 0  # particles since the last frame, away from the edge
+    appeared: int = 0  # likewise
+    cut: bool = False  # whether the frame shows another field than the last
+    labelled: bool = False  # whether its labels served to link it
 
 # %% ../../nbs/tracking/tracker.ipynb #b96df522
 _SAME_SCALE = 0.01  # files round their pixel sizes
@@ -126,15 +108,14 @@ class Tracker:
         stated = 1.0 if self._scales is None else float(self._scales[last.number] / self._scales[number])
         if abs(stated - 1) > _SAME_SCALE:
             return stated
-        return _likely_zoom(last.particles.blobs, particles.blobs.scaled(1 / last.zoom))
+        return _likely_zoom(last.particles.blobs.grown(self._growth()), particles.blobs.scaled(1 / last.zoom))
 
     def _growth(self) -> float:
         swell = float(median(self._swells or [0]))
         return float(np.exp(swell)) if abs(swell) > TRACKER.least_growth else 1.0
 
     def _link(self, last: LinkedFrame, frame: LinkedFrame) -> LinkedFrame:
-        old, new, growth = self._old, frame.particles.blobs, self._growth()
-        grown = old if growth == 1 else replace(old, area=old.area * growth, covariance=old.covariance * growth)
+        old, new, grown = self._old, frame.particles.blobs, self._old.grown(self._growth())
         known = lasting_labels(old, new, last.particles.labels, frame.particles.labels)
         links, shift, motion = register(grown, new, len(last.particles), self._motion, known)
         steady = _steady_share(grown := grown.moved(shift), new, links, self._motion.step)
