@@ -110,7 +110,6 @@ website:
         - geometry/grid.ipynb
         - geometry/particles.ipynb
         - geometry/drawing.ipynb
-        - geometry/neighbors.ipynb
         - geometry/poses.ipynb
         - geometry/flags.ipynb
         - geometry/align.ipynb
@@ -222,7 +221,6 @@ website:
         - report/review_plots.ipynb
         - report/report.ipynb
         - report/preview.ipynb
-        - report/snapshots.ipynb
         - report/tracking_notes.ipynb
         - report/axes.ipynb
         - report/comparison_page.ipynb

@@ -41,7 +41,7 @@ MOVED = {
     "movies.marks": "segmentation.overlays",
     "movies.merges": "segmentation.fine_outlines",
     "movies.model": "segmentation.segmenter",
-    "movies.neighbors": "geometry.neighbors",
+    "movies.neighbors": "geometry.particles",
     "movies.options": "segmentation.options",
     "movies.particles": "geometry.particles",
     "movies.paths": "tracking.paths",

@@ -150,23 +150,10 @@ def summarize(
     n_resamples: int = 999,
     rng: Seed = None,
 ) -> list[Group]:
-    """Fit and test each category, given its partner's category.
+    """Fit and test each category, given its partner's category. The options are those of `analyze`.
 
-    Parameters
-    ----------
-    pairs
-        A row for each event, with `category_a`, `category_b`, `angle_a` and `angle_b`. Angles are in radians, folded
-        or not, and NaN where unusable. A category may be missing.
-    symmetric
-        Whether each category is folded. A category that is not listed is.
-    symmetry
-        That of each category of polygons.
-    gamma0
-        The angle of the mean test, in radians; it is folded for symmetric groups. None skips that test.
-    kappa0
-        The largest concentration that counts as uniform.
-    n_resamples, rng
-        The number of resamples in each test, and a seed or a numpy Generator.
+    `pairs` has a row for each event, with `category_a`, `category_b`, `angle_a` and `angle_b`. Angles are in radians,
+    folded or not, and NaN where unusable. A category may be missing. One that `symmetric` does not list is folded.
     """
     table, symmetric = _Table(pairs, symmetry), symmetric or {}
     kappa0, n_resamples = check_kappa0(kappa0), check_resamples(n_resamples)

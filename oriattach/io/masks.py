@@ -255,31 +255,10 @@ def open_masks(
     classes: int | Sequence[int] | str | None = None,
     movie: Movie | None = None,
 ) -> Movie:
-    """Open a segmentation as a movie of labels.
+    """Open a segmentation as a movie of int32 labels: 0 for the background, and one for each patch of one value.
 
-    Parameters
-    ----------
-    source : path, array or list
-        Anything that `open_movie` takes. The masks may be binary, even if blurred by JPEG, or labels: numbers, palette
-        indices or colors. Labels need not persist between frames. They may also be classes, probabilities of classes,
-        a mask for each object, or the outlines of TrackMate or ImageJ.
-    pixel_size, fps : optional
-        As for `open_movie`.
-    classes : int, list of int or "apart", optional
-        The values, or the channels counted from 1, that are particles. With "apart", each value is a label.
-    movie : Movie, optional
-        The movie that the masks belong to. Outlines that do not know the size of their image take its size.
-
-    Returns
-    -------
-    Movie
-        Its frames are int32, with 0 for the background and one label for each connected patch of one value.
-
-    Raises
-    ------
-    InputError
-        As `open_movie` does, for grey images, for labels that lossy compression has mixed, and for classes that leave
-        open which are the particles.
+    The options are those of `analyze`. Outlines that do not know the size of their image take that of the `movie`.
+    It raises `InputError` for grey images, for labels that lossy compression has mixed, and for unclear classes.
     """
     chosen = chosen_classes(classes)
     name, stack = open_stack(source, labels=True)

@@ -362,29 +362,9 @@ def to_grey(frame: Frame) -> Frame:
 def open_movie(
     source: Any, *, pixel_size: float | Sequence[float] | None = None, fps: float | None = None, still: bool = False
 ) -> Movie:
-    """Open a movie without loading it.
+    """Open a movie without loading it. Its frames are grey, with the type and range in which they were stored.
 
-    Parameters
-    ----------
-    source : path, array or list
-        A file, a folder of frames, an array (frames, rows, columns), or a list of 2-D arrays or of paths of images.
-    pixel_size : float or (float, float), optional
-        The size of a pixel in nm, or its width and height. One number means square pixels. By default, the file's.
-    fps : float, optional
-        Frames per second. By default, the file's.
-    still : bool
-        Accept a single image, as a movie of one frame.
-
-    Returns
-    -------
-    Movie
-        Its frames are grey, with the type and range in which they were stored.
-
-    Raises
-    ------
-    InputError
-        If the source is missing, damaged, of an unknown format or a single image, or its frames differ in size or
-        exceed 16,384 px a side.
+    The options are those of `analyze`. With `still`, a single image is accepted as a movie of one frame.
     """
     name, stack = open_stack(source, labels=False, still=still)
     with blaming(name):

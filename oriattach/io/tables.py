@@ -292,37 +292,10 @@ def read_angles(
     samples: str | None = None,
     sheet: str | None = None,
 ) -> tuple[pd.DataFrame, list[str]]:
-    """Read a table with one angle in each row, or the two angles of a merge.
+    """Read a table with one angle in each row, or the two of a merge. The options are those of `oriattach stats`.
 
-    Parameters
-    ----------
-    path : path
-        A CSV, TSV or xlsx file. Rows whose `keep` is false are left out.
-    unit : {"deg", "rad"}, optional
-        By default the unit that the table names, or else degrees.
-    angle : str, optional
-        The column of angles, by name or by number from 1, or two with a comma between them.
-    group, partner : str, optional
-        The columns with the category of the (first) particle and of its partner. By default those named `group`,
-        `category` or `shape` and `partner`, or `category_a` and `category_b`.
-    count : str, optional
-        In a histogram, the column that counts each angle. "none" says that the table is no histogram.
-    samples : str, optional
-        Columns that each hold the angles of one group, with commas between them.
-    sheet : str, optional
-        The sheet of a workbook.
-
-    Returns
-    -------
-    pairs : DataFrame
-        `category_a`, `category_b`, `angle_a` and `angle_b`, in radians. What is absent is None or NaN.
-    notes : list of str
-        What was read, left out or assumed.
-
-    Raises
-    ------
-    InputError
-        If a cell cannot be read, or if the column or the unit is in doubt.
+    Returns `category_a`, `category_b`, `angle_a` and `angle_b` in radians, with None or NaN for what is absent, and
+    notes on what was read, left out or assumed. It raises `InputError` if a cell, the column or the unit is in doubt.
     """
     if unit is not None and not (unit := UNITS.get(plain(unit))):
         raise InputError("The unit must be deg or rad.")

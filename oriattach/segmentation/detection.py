@@ -50,7 +50,7 @@ class DetectionParameters(Parameters, set_on="real stills of EMPS, real movies, 
     reluctance: float = tuned(0.2, "share of their value", "how much better two regions must be as one")
     size_power: float = tuned(0.6, "exponent", "how much a small width lowers the likeness")
     likeness: float = tuned(0.25, "share of a typical particle's", "the least likeness of a particle")
-    significance: float = tuned(4.2, "standard deviations", "how far above the noise a particle rises")
+    significance: float = tuned(4.7, "standard deviations", "how far above the noise a particle rises")
     halo: float = tuned(1.5, "ratio", "a spot beside a dip this much deeper than it is high is a halo")
     convex: float = tuned(0.85, "solidity", "a spot inside one this solid is a part of it")
 

@@ -37,7 +37,8 @@ def _from_grey(segmenter: Segmenter, pair: JoinedPair, movie: Reader) -> tuple[M
         traced = trace_particle(crops, movie, pair.after[k])
         return crops, traced, traced.neck(min(float(crops.tracked(part).sum()) for part in (pair.a, pair.b)))
 
-    crops, after, _ = aggregate(first_contact(aggregate(k)[2] for k in range(len(pair.after))))
+    searched = 1 if "loose" in pair.flags else len(pair.after)  # a pair that never holds has no moment of bonding
+    crops, after, _ = aggregate(first_contact(aggregate(k)[2] for k in range(searched)))
     traced = [trace_particle(crops, movie, pair.a, pair.b), trace_particle(crops, movie, pair.b, pair.a), after]
     flags = ["fleeting"] * is_unchanged(traced[0], after)
     return _merge(pair, crops, best_masks(crops, traced), [traced[0].grey, after.grey], *flags), crops

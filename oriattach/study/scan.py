@@ -23,7 +23,7 @@ from ..errors import InputError
 from ..geometry.grid import Grid, cut
 from ..geometry.particles import Array, SegmentedFrame, from_labels
 from ..io.reading import Movie
-from ..report.snapshots import make_preview
+from ..report.preview import make_preview
 from ..report.tracking_notes import tracking_notes
 from ..segmentation.cleaning import Cleaner, scaled_to
 from ..segmentation.filters import square
@@ -213,18 +213,9 @@ def scan_movie(
     mapper: Mapper = map,
     progress: Callable[[int], object] | None = None,
 ) -> Scan:
-    """Find every merge in a movie, or in its masks.
+    """Find every merge in a movie, or in its masks. With masks, the movie only supplies the grey crops.
 
-    Parameters
-    ----------
-    movie, masks : Movie or None
-        With masks, the movie only supplies the grey crops.
-    painting : Painting, optional
-        Examples of particles and background, on this movie or one like it. Masks need none.
-    mapper : callable
-        A lazy, ordered `map`, which may run on threads or a cluster. The result does not depend on it.
-    progress : callable, optional
-        Called with the number of frames newly done.
+    The result does not depend on the `mapper`, a lazy, ordered `map`. `progress` is told of the frames newly done.
     """
     setup, span = _prepare(movie, masks, options, painting)
     segmenter, source = setup.segmenter, movie or masks

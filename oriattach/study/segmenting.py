@@ -22,8 +22,7 @@ from ..errors import InputError, installation_faults
 from ..geometry.particles import SegmentedFrame
 from ..io.examples import read_painting
 from ..io.reading import Movie, open_movie
-from ..report.preview import preview_page
-from ..report.snapshots import make_preview
+from ..report.preview import make_preview, preview_page
 from ..segmentation.options import ScanOptions, extent, spread
 from ..segmentation.setup import Painting, Setup, read_frame, set_up
 from .pipeline import legible, progress_bar

@@ -11,8 +11,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ..geometry.neighbors import nearest
-from ..geometry.particles import Array, Blobs, median
+from ..geometry.particles import Array, Blobs, median, nearest
 from ..parameters import Parameters, tuned
 
 # %% ../../nbs/tracking/drift.ipynb #a1ff914f

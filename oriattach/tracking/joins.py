@@ -9,8 +9,7 @@ __all__ = ['JOINS', 'JoinParameters', 'JoinedPair', 'gap_between', 'list_touches
 from collections import Counter
 from dataclasses import dataclass, replace
 
-from ..geometry.neighbors import nearest
-from ..geometry.particles import Sighting, median
+from ..geometry.particles import Sighting, median, nearest
 from ..parameters import Parameters, tuned
 from .bonds import bond_start, is_jostled, proof_needed, seen_firmly, tolerance
 from .lineage import Join, Lineage

@@ -14,8 +14,7 @@ from itertools import combinations, compress
 
 import numpy as np
 
-from ..geometry.neighbors import nearest
-from ..geometry.particles import Array, Blobs, median, norm, unite
+from ..geometry.particles import Array, Blobs, median, nearest, norm, unite
 from ..parameters import Parameters, tuned
 from .drift import common_shift, estimate_drift, surprise
 from .packing import best_packing
