@@ -61,6 +61,7 @@ class _State(NamedTuple):
     angle: Array
     cluster: Array  # the lowest particle of each one's cluster
     side: float
+    moving: Array  # a cluster rests while this is false for its lowest particle
 
 
 @fast_kernel
@@ -106,7 +107,7 @@ def _run(
     count, work = len(s.xy), np.empty((2, s.cores.shape[1]), np.complex128)
     for move in range(first, last):
         leader = move % count
-        if s.cluster[leader] != leader:
+        if s.cluster[leader] != leader or not s.moving[leader]:
             continue
         size, center, margin = 0, 0j, 0.0
         for i in range(leader, count):
@@ -163,20 +164,32 @@ class Physics:
 
 # %% ../../nbs/simulate/crowd.ipynb #5fe68546
 class Crowd:
-    """Convex, standardized outlines with their symmetries, scattered over a square field of `side` pixels."""
+    """Convex, standardized outlines with their symmetries, scattered over a square field of `side` pixels.
+
+    The side follows from the density, unless it is given. With a `gap`, particles touch when they are that far apart.
+    """
 
     def __init__(
-        self, outlines: Sequence[Outline], symmetries: Sequence[int], physics: Physics, rng: np.random.Generator
+        self,
+        outlines: Sequence[Outline],
+        symmetries: Sequence[int],
+        physics: Physics,
+        rng: np.random.Generator,
+        *,
+        side: int | None = None,
+        gap: float = 0.0,
     ) -> None:
-        self.outlines, self.rng, count = outlines, rng, len(outlines)
+        self.outlines, self.rng, self.gap, count = outlines, rng, gap, len(outlines)
         cores, radii = zip(*map(_core, outlines), strict=True)
         corners, reach = max(map(len, cores)), np.array([np.hypot(*outline.T).max() for outline in outlines])
         padded = np.array([np.pad(core, (0, corners - len(core)), "edge") for core in cores])
-        hard = np.maximum(np.array(radii) - physics.overlap / 2, 0.7)
+        hard = np.maximum(np.array(radii) - physics.overlap / 2, 0.7) + gap / 2
         area = sum(shapely.Polygon(outline).area for outline in outlines)
-        self.side = math.ceil(math.sqrt(area / physics.density) + 2 * reach.max() + 6)
+        self.side = side or math.ceil(math.sqrt(area / physics.density) + 2 * reach.max() + 6)
         places = np.full(count, complex(np.inf)), np.zeros(count), np.arange(count)
-        self.state = _State(padded, hard, reach, np.array(symmetries), *places, float(self.side))
+        self.state = _State(
+            padded, hard, reach + gap / 2, np.array(symmetries), *places, float(self.side), np.ones(count, bool)
+        )
         for k in range(count):
             self.scatter(k)
 
@@ -198,6 +211,14 @@ class Crowd:
             xy = complex(*self.rng.uniform(s.reach[k] + 3, self.side - s.reach[k] - 3, 2))
             if (np.abs(s.xy - xy) > s.reach + s.reach[k] + 3).all():
                 s.xy[k], s.angle[k] = xy, self.rng.uniform(-math.pi, math.pi)
+                return
+        others = shapely.union_all(
+            [shapely.Polygon(self.placed(j)) for j in np.flatnonzero(np.isfinite(s.xy)).tolist()]
+        )
+        for _ in range(2000):  # no whole circle is free, so try the outline itself
+            s.xy[k] = complex(*self.rng.uniform(s.reach[k] + 3, self.side - s.reach[k] - 3, 2))
+            s.angle[k] = self.rng.uniform(-math.pi, math.pi)
+            if others.distance(shapely.Polygon(self.placed(k))) > self.gap + 3:
                 return
         raise InputError("The particles do not fit in the field. Give a lower density.")
 
