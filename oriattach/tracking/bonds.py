@@ -14,7 +14,7 @@ import numpy as np
 from ..geometry.particles import Array, median
 from ..parameters import Parameters, tuned
 from .contacts import Contact, contacts_of, judged_holds
-from .holds import pairs_of, tolerance
+from .holds import pairs_of, tolerances
 from .lineage import Lineage
 
 # %% ../../nbs/tracking/bonds.ipynb #3cfd0d5e
@@ -48,10 +48,9 @@ def is_hopping(lineage: Lineage) -> bool:
     """Whether the lone particles are mostly at rest, and sometimes hop."""
     seen = lineage.sightings[np.argsort(lineage.sightings["number"], kind="stable")]
     lone = (seen["company"] == 1) & ~seen["edge"]
-    steps = np.abs(np.diff(seen["center"]))[lone[1:] & lone[:-1] & (np.diff(seen["number"]) == 0)]
-    if not len(steps):
-        return False
-    return bool(median(steps := steps / tolerance(seen)) < 1 and np.count_nonzero(steps > BONDS.hop) >= BONDS.hops)
+    steps = np.abs(np.diff(seen["center"])) / tolerances(lineage)[seen["number"][1:]]
+    steps = steps[lone[1:] & lone[:-1] & (np.diff(seen["number"]) == 0)]
+    return bool(np.count_nonzero(steps > BONDS.hop) >= BONDS.hops and median(steps) < 1)
 
 # %% ../../nbs/tracking/bonds.ipynb #520dfe84
 @dataclass(frozen=True)

@@ -24,6 +24,7 @@ from .tracker import LinkedFrame
 class LineageParameters(Parameters, set_on="simulated rods in a liquid cell, with faint necks and with ligands"):
     near: float = tuned(0.6, "particle sizes", "members with a smaller gap are noted as neighbors")
     blurs: float = tuned(2.0, "blurs", "outlines that are so close may belong to particles in contact")
+    slip: float = tuned(0.15, "particle sizes", "a pair whose distance changes less in a frame may be moving as one")
     border: float = tuned(2.0, "px", "a rim that is so close to the border may be cut by it")
 
 
@@ -105,6 +106,7 @@ class LineageLog:
     gap: float = 0.0
     heirs: dict[int, int] = field(default_factory=dict)
     sources: dict[int, int] = field(default_factory=dict)
+    _ties: dict[tuple[int, ...], float] = field(default_factory=dict)
     _members: int = 0
     _rows: int = 0
     _sightings: list[Array] = field(default_factory=lambda: [np.zeros(0, SIGHTING)])
@@ -135,8 +137,15 @@ class LineageLog:
         self._neighbors.append(near)
         self._rows += len(rows)
         reach = self.gap + LINEAGE.blurs * self.blur
-        held = pairs[(blob[pairs[:, 0]] == blob[pairs[:, 1]]) | (gaps < (reach or -np.inf))]
-        return _groups(members, shown[held])
+        close = pairs[(blob[pairs[:, 0]] == blob[pairs[:, 1]]) | (gaps < (reach or -np.inf))]
+        return _groups(members, shown[close[self._lasting(seen[close])]])
+
+    def _lasting(self, pairs: Array) -> Array:
+        """Which of some close pairs have kept their places in one group, or their distance since the last frame."""
+        keys, distance = [*map(tuple, np.sort(pairs["number"]).tolist())], np.abs(pairs["center"] @ [1, -1])
+        slipped = np.abs(distance - [self._ties.get(key, np.inf) for key in keys]) / np.sqrt(pairs["area"].min(axis=1))
+        self._ties = dict(zip(keys, distance.tolist(), strict=True))
+        return np.asarray((pairs["held"].min(axis=1) > 1) & (pairs["group"] @ [1, -1] == 0) | (slipped < LINEAGE.slip))
 
     def lineage(self) -> Lineage:
         """All that was noted."""

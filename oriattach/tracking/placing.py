@@ -79,7 +79,9 @@ class _Placing:
     def __init__(self, members: Expected, edges: Edges, scenes: Array) -> None:
         self.members, self.edges, self.scenes, self.facing = members, edges, scenes, normals(members.rims)
         self.motions, self.shown = members.starts[:, 0].copy(), np.zeros(len(members.rims))
-        self.claims = claim(members.rims[:0], self.facing[:0], members.size[:0], self.shown[:0], edges)
+        self.claims = claim(
+            members.rims[:0], self.facing[:0], members.size[:0], self.shown[:0], edges, members.home[:0]
+        )
         self.resident = np.full(len(scenes) + 1, -1)
         self.resident[members.home] = np.arange(len(members.home))
 
@@ -104,7 +106,9 @@ class _Placing:
         self.motions[chosen], self.shown[chosen] = motions[number[chosen]], scores[number[chosen]]
         turn, shift = self.motions.T[..., None]
         order = self.shown + (members.home >= 0)
-        self.claims = claim(turn * members.rims + shift, turn * self.facing, members.size, order, self.edges)
+        self.claims = claim(
+            turn * members.rims + shift, turn * self.facing, members.size, order, self.edges, members.home
+        )
         self.shown = shown_share(self.claims, self.edges, members.rims)
 
 # %% ../../nbs/tracking/placing.ipynb #6cd7664f

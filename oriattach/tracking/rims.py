@@ -289,7 +289,7 @@ class Claims(NamedTuple):
 
 
 @fast_kernel
-def _claim(rims: Array, facing: Array, limits: Array, order: Array, edges: Edges, claims: Claims) -> None:
+def _claim(rims: Array, facing: Array, limits: Array, order: Array, homes: Array, edges: Edges, claims: Claims) -> None:
     table = np.empty((4, RIM_POINTS), np.float32)
     for m in order:
         middle, radius = (rims[m, 0] + rims[m, RIM_POINTS // 2]) / 2, 0.0
@@ -298,7 +298,7 @@ def _claim(rims: Array, facing: Array, limits: Array, order: Array, edges: Edges
             radius = max(radius, _dot(rims[m, k] - middle, rims[m, k] - middle))
         spacing = abs(rims[m, 1] - rims[m, 0])
         radius = math.sqrt(radius) + limits[m]
-        for blob in range(len(edges.center)):
+        for blob in range(max(homes[m], 0), homes[m] + 1 if homes[m] >= 0 else len(edges.center)):
             apart = edges.center[blob] - middle
             for j in range(
                 edges.ends[blob], edges.ends[blob + 1] * (_dot(apart, apart) < (radius + edges.radius[blob]) ** 2)
@@ -310,10 +310,21 @@ def _claim(rims: Array, facing: Array, limits: Array, order: Array, edges: Edges
                         claims.owner[j], claims.point[j], claims.offset[j] = m, k, _dot(z - rims[m, k], facing[m, k])
 
 
-def claim(rims: Array, facing: Array, size: Array, scores: Array, edges: Edges) -> Claims:
-    """Share out the points of the outlines among some rims, whose normals are `facing`. The best scores choose first."""
+def claim(rims: Array, facing: Array, size: Array, scores: Array, edges: Edges, homes: Array) -> Claims:
+    """Share out the points of the outlines among some rims, whose normals are `facing`.
+
+    The best scores choose first. A rim chooses only from its home outline, unless that is -1.
+    """
     claims = Claims(np.full(len(edges.z), -1), np.zeros(len(edges.z), int), np.zeros(len(edges.z)))
-    _claim(rims, facing, 2 * np.maximum(RIMS.soft * size, RIMS.least_soft), np.argsort(-scores), edges, claims)
+    _claim(
+        rims,
+        facing,
+        2 * np.maximum(RIMS.soft * size, RIMS.least_soft),
+        np.argsort(-scores),
+        np.ascontiguousarray(homes),
+        edges,
+        claims,
+    )
     return claims
 
 # %% ../../nbs/tracking/rims.ipynb #c71b3a9a
