@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.stats import mannwhitneyu
 
-from .events import ROUND, kept_by_default, split_flags
+from .events import REMARKS, ROUND, kept_by_default, split_flags
 from .groups import own_sides
 from .results import Group
 
@@ -30,7 +30,7 @@ def losses(events: pd.DataFrame) -> dict[str, int]:
     reasons: Counter[str] = Counter()
     for text, keep in zip(events["flags"], events["keep"], strict=True):
         flags = split_flags(text)
-        doubts = sorted((flag for flag in flags if flag not in ROUND), key=lambda flag: flag == "unconfirmed")
+        doubts = sorted((flag for flag in flags if flag not in ROUND | REMARKS), key=lambda flag: flag == "unconfirmed")
         if set(flags) >= ROUND and (keep or not doubts):
             reasons["round"] += 1
         elif not keep:

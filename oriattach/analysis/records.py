@@ -24,9 +24,11 @@ Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 FLAGS = {
     "edge": "A particle or the aggregate is cut off by the edge of the field, or by a masked mark or arrow.",
     "multiple": "Three or more particles joined in the same frame. The two largest are shown.",
-    "unconfirmed": "The aggregate was not seen long enough, or firmly enough, to be told from a mere touch.",
-    "separated": "The aggregate lasted ten frames or more, but later came apart.",
-    "fleeting": "The two were seen apart too briefly, or changed too little, to be sure that there were two.",
+    "unconfirmed": "The pair was not seen to move as one, and in this movie a contact of its age may well be a touch.",
+    "at_rest": "Neither particle moved again, so the pair itself cannot show whether it is bonded.",
+    "hinged": "The two stayed joined to the end, but went on turning. The angles are those of their first contact.",
+    "separated": "The pair was bonded, but later came apart.",
+    "fleeting": "The two were never seen in another pose, so they may have been one all along.",
     "loose": "The pair does not move as one. It slides, hinges, or one particle passes over the other.",
     "bad_frame": "So many particles joined in this frame that the frame itself must be at fault.",
     "jitter": "The rows of the scan are shifted against each other, which bends the outlines.",
@@ -47,12 +49,14 @@ class Merge:
     after: Array | None
     origin: tuple[float, float]  # a position (x, y) on the grid is at `origin + step * position` in the stored frame
     step: tuple[float, float]
-    flags: tuple[str, ...]  # keys of `FLAGS`; each is a reason to leave the merge out of the statistics
+    flags: tuple[str, ...]  # keys of `FLAGS`; most are reasons to leave the merge out of the statistics
     track: int = -1  # of the aggregate
     parents: tuple[int, ...] = ()  # the tracks of a, b and any others that joined
     gaps: Array | None = None  # (n, 2): the last frames in which the two were apart, and their gap in square pixels
     loop: Array | None = None  # a few frames around the merge, shrunk to 8 bits
     loop_outlines: Array | None = None  # their outlines on the grid, (frame, particle, point, 2)
+    sizes: tuple[int, int] | None = None  # how many particles the clusters of a and b had; older studies do not know
+    pose_error: float | None = None  # in pixels of the grid, if the aggregate was drawn from shapes and a mean pose
 
 # %% ../../nbs/analysis/records.ipynb #7db963a1
 @dataclass(frozen=True)
@@ -85,6 +89,7 @@ class Scan:
     paths: Paths | None = None  # every sighting of every particle
     touches: list[Merge] = field(default_factory=list)  # an even sample of the joins that came apart again
     outlines: OutlineRecord | None = None  # those of every frame; studies of formats 1 and 2 have none
+    partings: pd.DataFrame | None = None  # every touch and break-up; those studies have none either
 
 # %% ../../nbs/analysis/records.ipynb #b9290410
 @dataclass(frozen=True)

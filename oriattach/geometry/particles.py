@@ -67,11 +67,6 @@ class Blobs:
         """The side of a square of the same area."""
         return np.asarray(np.sqrt(self.area))
 
-    @property
-    def spread(self) -> Array:
-        """The log of the mean squared distance from the centroid, over the area. No turn or growth changes it."""
-        return np.asarray(np.log((self.covariance[:, 0] + self.covariance[:, 2]) / self.area))
-
     @cached_property
     def shape(self) -> Array:
         """The covariance's matrix square root, as a vector (n, 3) whose length is the matrix's Frobenius norm."""
@@ -155,8 +150,7 @@ class SegmentedFrame:
 class Sighting(NamedTuple):
     """One particle in one frame, at the first frame's magnification. `drift` is how far the field had moved by then.
 
-    `area` leaves out any growth that all particles share, and `spread` is that of `Blobs`. `zoom` times the outline is
-    its place in its own frame.
+    `zoom` times the outline is its place in its own frame.
     """
 
     frame: int
@@ -164,8 +158,6 @@ class Sighting(NamedTuple):
     drift: Array
     zoom: float
     outline: Array
-    area: float
-    spread: float
     edge: bool
     label: int
 

@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from PIL import Image
 
-from ..analysis.events import ROUND, kept_by_default, split_flags
+from ..analysis.events import REMARKS, ROUND, kept_by_default, split_flags
 from ..analysis.records import Merge
 from ..analysis.results import StudyLike
 from .pages import data_uri
@@ -77,7 +77,7 @@ def _card(row: dict[str, Any], strip: dict[str, Any], room: float) -> dict[str, 
         "flag_list": flags,
         "automatic": kept_by_default(flags),
         "locked": strip["center"] is None or not usable,
-        "doubted": [side for side in "ab" if side not in usable or not set(flags) <= ROUND],
+        "doubted": [side for side in "ab" if side not in usable or not set(flags) <= ROUND | REMARKS],
         "angle": min((row[f"folded_{side}_deg"] for side in usable), default=np.nan),
         "error": max((row[f"error_{side}_deg"] for side in usable), default=np.nan),
     }

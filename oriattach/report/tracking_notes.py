@@ -52,10 +52,8 @@ _SKIPS = {
 }
 _IGNORED = {
     "touch": "Touches after which the particles came apart again",
-    "flicker": "Flickers of the segmentation",
     "speck": "Specks that joined a particle",
     "dissolved": "Particles that shrank away beside a neighbor",
-    "vanished": "Particles that vanished beside a neighbor without adding to it",
 }
 
 
@@ -73,7 +71,17 @@ def tracking_notes(tracked: TrackedMovie) -> Iterator[str]:
         yield "The masks' labels last from frame to frame, and were used to follow the particles."
     if specks := table.specks.sum():
         yield f"Specks of under five pixels in the masks were ignored: {specks}."
-    if tracked.proof > 2:
-        yield f"A join counts as a merge only if it is seen to last {tracked.proof} frames."
+    if breaks := 0 if tracked.partings is None else (tracked.partings.kind == "break-up").sum():
+        yield f"Aggregates that broke up: {breaks}. The table of partings lists them."
+    if resting := sum("at_rest" in merge.flags for merge in tracked.merges):
+        yield (
+            f"Pairs that never moved again after they met, so that their bond cannot be seen: {resting}. "
+            "Such a pair is kept only if nearly all the others that rested together proved to be bonded."
+        )
+    if tracked.bond_gap:
+        yield (
+            "Several pairs move as one across a steady gap, as particles with ligands do. To count them as attached, "
+            f"try --bond-gap {tracked.bond_gap:g} (bond_gap={tracked.bond_gap:g})."
+        )
     if bursts := sorted({merge.after[0].frame for merge in tracked.merges if "bad_frame" in merge.flags}):
         yield f"Too many particles join at once in these frames for that to be real: {_listed(bursts)}."

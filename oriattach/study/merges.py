@@ -27,7 +27,8 @@ def _merge(pair: JoinedPair, crops: Crops, masks: list[Array], greys: list[Array
     (a, b, whole), (before, after) = masks, greys
     flags = tuple(dict.fromkeys(pair.flags + ("edge",) * aggregate.edge + flags))
     place, tracks = ((x, y), (across, down)), (aggregate.track, pair.parents)
-    return Merge(aggregate.frame, pair.a.frame, a, b, whole, before, after, *place, flags, *tracks)
+    merge = Merge(aggregate.frame, pair.a.frame, a, b, whole, before, after, *place, flags, *tracks, sizes=pair.sizes)
+    return replace(merge, pose_error=pair.error * crops.segmenter.grid.step[0] / across) if pair.placed else merge
 
 
 def _from_grey(segmenter: Segmenter, pair: JoinedPair, movie: Reader) -> tuple[Merge, Crops]:
@@ -44,6 +45,13 @@ def _from_grey(segmenter: Segmenter, pair: JoinedPair, movie: Reader) -> tuple[M
     return _merge(pair, crops, best_masks(crops, traced), [traced[0].grey, after.grey], *flags), crops
 
 
+def _from_rims(segmenter: Segmenter, pair: JoinedPair, movie: Reader | None) -> tuple[Merge, Crops]:
+    crops = Crops.around(segmenter, pair.a, pair.b, pair.after[0])
+    greys = [crops.grey(movie, sighting)[0] if movie else None for sighting in (pair.a, pair.after[0])]
+    a, b, *placed = map(crops.tracked, (pair.a, pair.b, *(pair.placed or ())))
+    return _merge(pair, crops, [a, b, np.maximum(*placed)], greys), crops
+
+
 def _from_masks(segmenter: Segmenter, pair: JoinedPair, movie: Reader | None, masks: Reader) -> tuple[Merge, Crops]:
     crops = Crops.around(segmenter, pair.a, pair.b, first := pair.after[0])
     greys = [crops.grey(movie, sighting)[0] if movie else None for sighting in (pair.a, first)]
@@ -57,7 +65,7 @@ def _with_approach(merge: Merge, pair: JoinedPair, crops: Crops, movie: Reader |
     scale = crops.segmenter.grid.step[0] / crops.segmenter.pixel[0]
     gaps = np.array([(a.frame, scale * a.zoom * gap_between(a, b)) for a, b in pair.approach]).reshape(-1, 2)
     shown = [both for both in pair.approach[-3:] if both[0].frame > merge.frame - _LOOP_REACH]
-    shown += [(sighting, sighting) for sighting in pair.after[:2]]
+    shown += [pair.placed] if pair.placed else [(sighting, sighting) for sighting in pair.after[:2]]
     outlines = np.array([[evenly(crops.outline(each), _LOOP_POINTS) for each in both] for both in shown], np.float32)
     merge = replace(merge, gaps=gaps, loop_outlines=outlines)
     if movie is None or any(min(crops.seen(first)[2:]) < 2 for first, _ in shown):
@@ -72,7 +80,9 @@ def cut_merge(
     segmenter: Segmenter, pair: JoinedPair, movie: Reader | None, masks: Reader | None = None, *, pictures: bool = True
 ) -> Merge:
     """The masks and grey crops of one merge, from functions that read a frame. Without `pictures`, the masks alone."""
-    if masks is None:
+    if pair.placed:
+        merge, crops = _from_rims(segmenter, pair, movie if pictures else None)
+    elif masks is None:
         assert movie is not None
         merge, crops = _from_grey(segmenter, pair, movie)
     else:

@@ -5,24 +5,28 @@
 # %% auto #0
 __all__ = ['BONDS', 'BondParameters', 'lasted', 'doubt', 'is_hopping', 'Evidence', 'weigh', 'first_contact']
 
-# %% ../../nbs/tracking/bonds.ipynb #c737bb79
+# %% ../../nbs/tracking/bonds.ipynb #7f5cc826
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..geometry.particles import Array, median
 from ..parameters import Parameters, tuned
-from .contacts import Contact, contacts_of, judged_holds
+from .contacts import CONTACTS, Contact, contacts_of, judged_holds
 from .holds import pairs_of, tolerances
 from .lineage import Lineage
 
-# %% ../../nbs/tracking/bonds.ipynb #3cfd0d5e
+# %% ../../nbs/tracking/bonds.ipynb #e2a55f9c
 class BondParameters(Parameters, set_on="simulated crowds that hop, jostle or pass, real sintering and bacteria"):
     doubt: float = tuned(0.15, "probability", "a contact that is more likely to be a touch is not confirmed")
     hop: float = tuned(4.0, "tolerances", "a longer step of a particle that is mostly at rest is a hop")
     hops: int = tuned(5, "steps", "with so many, the particles of a movie rest and hop")
     loose: int = tuned(4, "frames", "a pair that touches for so long in no one pose is loose")
+    hinged: int = tuned(20, "frames", "a loose pair that has been joined for so long may be bonded at a hinge")
+    deep: float = tuned(0.25, "particle sizes", "unless one reaches deeper into the other")
+    fused: int = tuned(10, "frames", "a fused aggregate that parts sooner was only a touch")
+    crumb: float = tuned(0.15, "share of its area", "a smaller piece that comes off a particle is no break-up")
     steady_gap: int = tuned(8, "frames", "a pair that moves as one across a gap for so long may be bonded across it")
     firm_neck: float = tuned(0.8, "share of the contrast", "at a neck so strong, two particles are in contact")
     firmer_neck: float = tuned(0.15, "share of the contrast", "a later neck must be this much stronger to count")
@@ -52,7 +56,7 @@ def is_hopping(lineage: Lineage) -> bool:
     steps = steps[lone[1:] & lone[:-1] & (np.diff(seen["number"]) == 0)]
     return bool(np.count_nonzero(steps > BONDS.hop) >= BONDS.hops and median(steps) < 1)
 
-# %% ../../nbs/tracking/bonds.ipynb #520dfe84
+# %% ../../nbs/tracking/bonds.ipynb #25fafa90
 @dataclass(frozen=True)
 class Evidence:
     """The contacts of a movie, by what they turned out to be."""
@@ -60,46 +64,87 @@ class Evidence:
     bonds: dict[Contact, tuple[str, ...]] = field(default_factory=dict)  # those that formed in the movie, with flags
     older: list[Contact] = field(default_factory=list)  # pairs that were in contact when they were first seen
     touches: list[Contact] = field(default_factory=list)
-    gaps: list[float] = field(default_factory=list)  # across which pairs moved as one, with no contact
+    pieces: list[int] = field(default_factory=list)  # members that came off another
+    gaps: dict[tuple[int, int], float] = field(default_factory=dict)  # across which two members moved as one
+
+    @property
+    def flickers(self) -> int:
+        """How often the outline of a pair broke while the pair held."""
+        joined = (each.pair.joined[each.held] for each in (*self.bonds, *self.older))
+        return sum(int(np.count_nonzero(each[:-1] & ~each[1:])) for each in joined)
 
 
-def _flags(contact: Contact, unsure: bool, hopping: bool) -> tuple[str, ...]:
-    loose = unsure and contact.last + 1 - contact.first >= max(BONDS.loose, 2 * len(contact.held))
-    raised = {"loose": loose, "unconfirmed": unsure and not loose, "at_rest": hopping and not contact.moved}
-    return tuple(name for name, wanted in raised.items() if wanted)
+def _pieces(lineage: Lineage) -> list[int]:
+    area = {
+        member: lineage.sightings["area"][lineage.rows(member)[0]]
+        for pair in lineage.sources.items()
+        for member in pair
+    }
+    large = (piece for piece, source in lineage.sources.items() if area[piece] > BONDS.crumb * area[source])
+    return [piece for piece in large if len(lineage.rows(piece)) > 2]
 
 
-def _contacts(lineage: Lineage, blur: float, bond_gap: float) -> tuple[list[Contact], list[float]]:
-    contacts, gaps = [], []
+def _inherited(contact: Contact, lineage: Lineage, breaks: dict[int, int], masks: bool) -> Contact:
+    """A contact whose members fused. It lasts as long as the outline that took their place."""
+    member, age, parts_at = contact.members[0], contact.age, None
+    while member in lineage.heirs and parts_at is None:
+        member = lineage.heirs[member]
+        parts_at = breaks.get(member)
+        age += len(range(lineage.life(member).start, parts_at or lineage.life(member).stop))
+    moved = contact.moved or (parts_at is not None and age >= BONDS.fused)
+    return replace(contact, age=age, parts_at=parts_at, moved=moved, new=contact.new or masks)
+
+
+def _gather(lineage: Lineage, blur: float, bond_gap: float) -> tuple[list[Contact], Evidence]:
+    """All contacts, and the evidence that needs no weighing."""
+    contacts, found = [], Evidence(pieces=_pieces(lineage))
+    breaks = {lineage.sources[piece]: lineage.life(piece).start for piece in reversed(found.pieces)}
     for pair in pairs_of(lineage):
-        if not (pair.joined.any() or bond_gap or np.isfinite(pair.gap).sum() >= BONDS.loose):
-            continue
-        a, b = pair.seen["number"][0].tolist()
-        holds = judged_holds(pair, blur, bond_gap)
-        contacts += contacts_of(pair, holds, lineage.heirs.get(a, -1) == lineage.heirs.get(b), bond_gap)
-        across = (each for each in holds if each.moved and len(each.rows) >= BONDS.steady_gap and not each.touching)
-        gaps += [(a, b, each.gap) for each in across if np.isfinite(each.gap)][:1]
-    return contacts, gaps
+        if pair.joined.any() or bond_gap or np.isfinite(pair.gap).sum() >= BONDS.loose:
+            (a, b), holds = pair.seen["number"][0].tolist(), judged_holds(pair, blur, bond_gap)
+            fused = lineage.heirs.get(a, -1) == lineage.heirs.get(b)
+            for each in contacts_of(pair, holds, fused, bond_gap):
+                contacts.append(_inherited(each, lineage, breaks, not blur) if fused and not each.parted else each)
+            across = (each for each in holds if each.moved and len(each.rows) >= BONDS.steady_gap and not each.touching)
+            found.gaps.update({(a, b): each.gap for each in across if np.isfinite(each.gap)})
+    return contacts, found
+
+# %% ../../nbs/tracking/bonds.ipynb #931dbee7
+def _hinged(contact: Contact, touches: Array, standing: Array) -> bool:
+    """Whether a pair stayed joined, side against side, for longer than the touches of its movie make likely."""
+    rows = np.arange(contact.first, contact.last + 1)
+    if len(rows) < BONDS.hinged or contact.pair.joined[rows].mean() < CONTACTS.steady:
+        return False
+    depth = -contact.pair.gap[rows].min() / np.sqrt(contact.pair.seen["area"].min())
+    return bool(depth < BONDS.deep and doubt(len(rows), touches, standing) <= BONDS.doubt)
+
+
+def _flags(contact: Contact, unsure: bool, hopping: bool, persistence: int | None) -> tuple[str, ...]:
+    loose = unsure and contact.last + 1 - contact.first >= max(BONDS.loose, 2 * contact.age)
+    raised = {"loose": loose, "unconfirmed": unsure and not loose, "at_rest": hopping and not contact.moved}
+    raised |= {"separated": contact.parted and not persistence, "fleeting": not contact.new}
+    return tuple(name for name, wanted in raised.items() if wanted)
 
 
 def weigh(lineage: Lineage, blur: float = 0.0, bond_gap: float = 0.0, persistence: int | None = None) -> Evidence:
     """Sort the contacts of a movie. The options are those of `analyze`, in pixels of the lineage."""
-    (contacts, gaps), hopping = _contacts(lineage, blur, bond_gap), is_hopping(lineage)
-    formed = [each for each in contacts if each.held[0]]
-    slips = np.array([length for each in formed for length in each.slips])
-    standing = np.array([np.inf if each.moved else len(each.held) for each in formed if not each.parted])
+    (contacts, found), hopping, formed = _gather(lineage, blur, bond_gap), is_hopping(lineage), []
+    for each in contacts:
+        touch = each.parted and (each.age < persistence if persistence else not each.moved)
+        (found.older if not each.held[0] else found.touches if touch else formed).append(each)
+    slips = np.array([length for each in (*found.touches, *formed) for length in each.slips])
+    ages = np.array([np.inf if each.moved else each.age for each in formed if not each.parted])
+    lengths = [np.array([each.last + 1 - each.first for each in kind]) for kind in (found.touches, formed)]
     least = min(persistence or 2, max(len(np.unique(lineage.sightings["frame"])) - 1, 1))
-    found = Evidence(older=[each for each in contacts if not each.held[0]], gaps=gaps)
-    for contact in formed:
-        age = len(contact.held)
-        if contact.parted and (age < persistence if persistence else not contact.moved):
-            found.touches.append(contact)
-            continue
-        unsure = age < least or not (
-            persistence or contact.moved or doubt(age, slips, standing, hopping) <= BONDS.doubt
+    for each in formed:
+        unsure = each.age < least or not (
+            persistence or each.moved or doubt(each.age, slips, ages, hopping) <= BONDS.doubt
         )
-        parted = ("separated",) * (contact.parted and not persistence)
-        found.bonds[contact] = _flags(contact, unsure, hopping) + parted + ("fleeting",) * (not contact.new)
+        if unsure and not hopping and each.first and _hinged(each, *lengths):
+            rows = each.first + np.flatnonzero(each.pair.joined[each.first : each.last + 1])
+            found.bonds[replace(each, held=rows[: BONDS.loose], age=len(rows))] = ("hinged",)
+        else:
+            found.bonds[each] = _flags(each, unsure, hopping, persistence)
     return found
 
 # %% ../../nbs/tracking/bonds.ipynb #f4e0844a

@@ -81,14 +81,14 @@ def find_clusters(lineage: Lineage, evidence: Evidence) -> tuple[Array, list[Joi
     seen, objects, joins = lineage.sightings, _Objects(), []
     changes, formed = defaultdict(list), defaultdict(list)
     for member in range(seen["number"].max(initial=-1) + 1):
-        changes[int(seen["frame"][lineage.rows(member)[0]])].append((member, member, True))
+        changes[lineage.life(member).start].append((member, member, True))
     for member, heir in lineage.heirs.items():
-        changes[int(seen["frame"][lineage.rows(heir)[0]])].append((member, heir, True))
+        changes[lineage.life(heir).start].append((member, heir, True))
     for contact in (*evidence.bonds, *(each for each in evidence.older if each.moved or not each.parted)):
         changes[contact.start].append((*contact.members, True))
         formed[contact.start] += [contact] * (contact in evidence.bonds)
-        if contact.parted:
-            changes[contact.frame(contact.last + 1)].append((*contact.members, False))
+        if contact.parts_at is not None:
+            changes[contact.parts_at].append((*contact.members, False))
     tracks, frames = np.zeros(len(seen), int), sorted(changes)
     current = np.zeros(seen["number"].max(initial=-1) + 1, int)
     for frame, rows in zip(

@@ -23,6 +23,7 @@ class ContactParameters(Parameters, set_on="simulated rods in a liquid cell, rea
     joined: float = tuned(0.5, "share of the frames", "a pair at rest is in contact if it shares an outline so often")
     steady: float = tuned(0.9, "share of the frames", "a neck that shows so often did not exist before it first showed")
     same_pose: float = tuned(2.0, "tolerances", "two long holds that differ less are one")
+    lasting: int = tuned(8, "frames", "a shorter hold that ended shows no bond, however far the pair moved")
     long: int = tuned(3, "frames", "the length of a long hold")
 
 
@@ -51,19 +52,14 @@ def _judged(pair: Pair, rows: Array, blur: float, bond_gap: float) -> Hold:
 
 def judged_holds(pair: Pair, blur: float = 0.0, bond_gap: float = 0.0) -> list[Hold]:
     """A pair's holds in order. `blur` is that of the segmentation, or 0 for masks, whose rims run half a pixel inside."""
-    holds: list[Array] = []
+    holds: list[Hold] = []
     for rows in find_holds(pair.poses, pair.tolerance):
-        long = [
-            k
-            for k, each in enumerate(holds[-CONTACTS.long :], max(len(holds) - CONTACTS.long, 0))
-            if len(each) >= CONTACTS.long
-        ]
-        if len(rows) >= CONTACTS.long and long:
-            change = pair.poses[rows].mean(axis=0) - pair.poses[holds[long[-1]]].mean(axis=0)
+        if len(rows) >= CONTACTS.long and (earlier := [k for k, each in enumerate(holds) if each.moved]):
+            change = pair.poses[rows].mean(axis=0) - pair.poses[holds[earlier[-1]].rows].mean(axis=0)
             if np.linalg.norm(change) < CONTACTS.same_pose * pair.tolerance:
-                holds, rows = holds[: long[-1]], np.r_[holds[long[-1]], rows]
-        holds.append(rows)
-    return [_judged(pair, rows, blur, bond_gap) for rows in holds]
+                holds, rows = holds[: earlier[-1]], np.r_[holds[earlier[-1]].rows, rows]
+        holds.append(_judged(pair, rows, blur, bond_gap))
+    return holds
 
 # %% ../../nbs/tracking/contacts.ipynb #98b3ce9a
 @dataclass(frozen=True, eq=False)
@@ -76,7 +72,8 @@ class Contact:
     held: Array  # the rows of the hold that may be a bond
     gap: float  # in that hold
     moved: bool
-    parted: bool
+    parts_at: int | None  # the frame in which it was over, if it ever was
+    age: int  # for how many frames it was seen to hold
     new: bool  # whether the pair had been seen in another pose before
     slips: tuple[int, ...]  # the lengths of its holds that ended with no move as one
 
@@ -84,6 +81,10 @@ class Contact:
     def members(self) -> tuple[int, int]:
         a, b = self.pair.seen["number"][0].tolist()
         return a, b
+
+    @property
+    def parted(self) -> bool:
+        return self.parts_at is not None
 
     def frame(self, row: int) -> int:
         return int(self.pair.seen["frame"][row, 0])
@@ -118,17 +119,13 @@ def contacts_of(pair: Pair, holds: list[Hold], fused: bool, bond_gap: float = 0.
         if apart or not (touching := [hold for hold in run if hold.touching]):
             continue
         first, last = int(touching[0].rows[0]), int(touching[-1].rows[-1])
-        moved = [hold for hold in touching if hold.moved]
         ending = [hold for hold in touching if hold.rows[-1] + len(hold.rows) // CONTACTS.long >= last]
+        moved = [each for each in touching if each.moved and (len(each.rows) >= CONTACTS.lasting or each is ending[0])]
         hold = max(moved or ending, key=lambda hold: len(hold.rows))
-        away = sum(len(each.rows) for each in holds if each.rows[0] > last and (each.apart or not hold.moved))
-        parted = away > len(hold.rows) // (CONTACTS.long**2) or away >= CONTACTS.long
-        held = _held(pair, hold, first, fused and not parted, bond_gap)
-        slips = [
-            len(each.rows)
-            for each in touching
-            if not each.moved and (each.rows[-1] < held[0] or (parted and not moved))
-        ]
-        yield Contact(
-            pair, first, last, held, hold.gap, hold.moved, parted, bool(min(held[0], hold.rows[0])), tuple(slips)
-        )
+        away = sum(len(each.rows) for each in holds if each.rows[0] > last and (each.apart or not moved))
+        parts_at = int(pair.seen["frame"][last + 1, 0]) if away >= (CONTACTS.long if moved else 1) else None
+        held = _held(pair, hold, first, fused and parts_at is None, bond_gap)
+        ended = (each for each in touching if each.rows[-1] < held[0] or (parts_at is not None and not moved))
+        new = hold.rows[0] > 0 or np.linalg.norm(pair.poses[0] - pair.poses[held[-1]]) > pair.tolerance
+        facts = hold.gap, bool(moved), parts_at, len(held), bool(new), tuple(len(each.rows) for each in ended)
+        yield Contact(pair, first, last, held, *facts)

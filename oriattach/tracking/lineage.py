@@ -15,7 +15,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 
-from ..geometry.particles import Array
+from ..geometry.particles import Array, median
 from ..parameters import Parameters, tuned
 from .rims import RIM_POINTS, beyond, normals, rim_gaps
 from .tracker import LinkedFrame
@@ -25,6 +25,7 @@ class LineageParameters(Parameters, set_on="simulated rods in a liquid cell, wit
     near: float = tuned(0.6, "particle sizes", "members with a smaller gap are noted as neighbors")
     blurs: float = tuned(2.0, "blurs", "outlines that are so close may belong to particles in contact")
     slip: float = tuned(0.15, "particle sizes", "a pair whose distance changes less in a frame may be moving as one")
+    outside: float = tuned(0.35, "share of its rim", "a known shape with more beyond the border cannot be placed well")
     border: float = tuned(2.0, "px", "a rim that is so close to the border may be cut by it")
 
 
@@ -44,7 +45,13 @@ MEMBER = np.dtype(
     align=True,
 )
 SIGHTING = np.dtype(
-    [*((name, np.int32) for name in ("frame", "number", "shape", "blob", "company")), *_POSE, ("edge", bool)]
+    [
+        *((name, np.int32) for name in ("frame", "number", "shape", "blob", "company")),
+        *_POSE,
+        ("outline", np.float32),
+        ("edge", bool),
+        ("cut", bool),
+    ]
 )
 NEIGHBORS = np.dtype([("a", np.int32), ("b", np.int32), ("gap", np.float32)])
 
@@ -79,6 +86,17 @@ class Lineage:
     def rows(self, member: int) -> Array:
         """The indices of a member's sightings."""
         return self._by_member[member]
+
+    def life(self, member: int) -> range:
+        """The frames from a member's first sighting to its last."""
+        first, last = self.sightings["frame"][self.rows(member)[[0, -1]]].tolist()
+        return range(first, last + 1)
+
+    def growth(self) -> float:
+        """By what factor the outline of a typical lone member grows, from its first three sightings to its last three."""
+        lone = (self.sightings["company"] == 1) & ~self.sightings["edge"]
+        areas = (self.sightings["outline"][rows[lone[rows]]] for rows in self._by_member)
+        return float(median([median(each[-3:]) / median(each[:3]) for each in areas if len(each) > 6] or [1]))
 
     def rim(self, row: int) -> Array:
         """The rim of one sighting where it lies, without the drift."""
@@ -126,10 +144,12 @@ class LineageLog:
         rims, rows, blob = placed_rims(seen), np.zeros(len(seen), SIGHTING), seen["blob"]
         for name in set(SIGHTING.names or ()) & set(MEMBER.names or ()):
             rows[name] = seen[name]
-        outside = beyond(rims + complex(*frame.drift), self.corner / frame.zoom, LINEAGE.border).any(axis=1)
-        masked = np.bincount(blob, outside)[blob] == 0  # if the border does not cut the outline, a mask does
-        rows["edge"] = frame.particles.blobs.edge[blob] & (outside | masked) | ~seen["whole"]
+        outside = beyond(rims + complex(*frame.drift), self.corner / frame.zoom, LINEAGE.border).mean(axis=1)
+        masked = frame.particles.blobs.edge[blob] & (np.bincount(blob, outside)[blob] == 0)  # and not by the border
+        rows["cut"] = masked | ~seen["whole"] | (outside > LINEAGE.outside)
+        rows["edge"] = rows["cut"] | (frame.particles.blobs.edge[blob] & (outside > 0))
         rows["frame"], rows["company"] = frame.number, np.bincount(blob)[blob]
+        rows["outline"] = frame.particles.blobs.area[blob]
         pairs, gaps = _neighbors(seen, rims, 2 * self.gap)
         near = np.zeros(len(pairs), NEIGHBORS)
         near["a"], near["b"], near["gap"] = *(self._rows + pairs.T), gaps

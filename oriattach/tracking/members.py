@@ -23,7 +23,7 @@ from .tracker import LinkedFrame
 class MemberParameters(Parameters, set_on="simulated rods in a liquid cell, real sintering and bacteria"):
     same_area: float = tuned(0.3, "log of area", "a lone particle whose outline changes less is surely in it")
     seen: float = tuned(0.22, "share of its rim", "a member that shows less is missing")
-    patience: int = tuned(5, "frames", "for how long a missing member is still expected")
+    patience: int = tuned(15, "frames", "for how long a missing member is still expected")
     explained: float = tuned(0.72, "share", "members that explain less of their outline do not fit it")
     strikes: int = tuned(3, "frames", "after so many in which they do not fit, the outline takes their place")
     soft: float = tuned(0.5, "share of the lone particles", "if more change their shape in a frame, none is rigid")
@@ -49,6 +49,7 @@ def expect(members: Array, last: LinkedFrame, frame: LinkedFrame) -> tuple[Expec
     total = np.bincount(scene, members["area"] * (members["missed"] == 0))[scene] * frame.growth / last.growth
     alike = (np.abs(np.log((total + 1e-9) / new.area[only[scene]])) < MEMBERS.same_area) & (members["missed"] == 0)
     alone = np.bincount(scene)[scene] == 1
+    alike &= ~alone | (np.abs(starts[scene, 1, 1]) < np.sqrt(members["area"])) | (frame.growth != last.growth)
     sure = np.where(alike | (alone & ~members["whole"]), only[scene], -1)
     rims, size = placed_rims(members), np.sqrt(members["area"], dtype=float)
     return Expected(rims, size, group, members["held"], starts[scene], scene, np.where(alone, sure, -1)), now, sure
@@ -74,6 +75,16 @@ def _misfits(claims: Claims, count: int) -> Array:
     return np.asarray(np.sqrt(squares / np.maximum(points, 1)))
 
 
+def _relaxed(rims: Array, unseen: Array) -> Array:
+    """Rims with their points spread evenly, with no kinks, and with no spike where the outline has none."""
+
+    def bend(z: Array) -> Array:
+        return np.asarray((np.roll(z, 1, axis=1) + np.roll(z, -1, axis=1)) / 2 - z)
+
+    pull, along = bend(rims), 1j * normals(rims)
+    return np.asarray(rims + np.where(unseen, pull, along * (pull / along).real) / 2 - bend(pull) / 4)
+
+
 def _average(members: Array, lone: Array, edges: Edges, areas: Array) -> None:
     """Move the rims of some lone members toward their outlines, and their areas toward `areas`."""
     rims, homes = placed_rims(members[lone]), members["blob"][lone]
@@ -83,7 +94,7 @@ def _average(members: Array, lone: Array, edges: Edges, areas: Array) -> None:
     offset, count = 2 * sums + np.roll(sums, 1, axis=2) + np.roll(sums, -1, axis=2)
     members["averaged"][lone] += 1
     rate, rims = 1 / np.minimum(members["averaged"][lone], MEMBERS.memory), members["rim"][lone]
-    rims += rate[:, None] * offset / np.maximum(count, 1) * normals(rims)
+    rims = _relaxed(rims + rate[:, None] * offset / np.maximum(count, 1) * normals(rims), count == 0)
     sectors = (rims.conj() * (after := np.roll(rims, -1, axis=1))).imag
     center = (sectors * (rims + after)).sum(axis=1) / (3 * sectors.sum(axis=1) + 1e-9)
     members["rim"][lone] = rims - center[:, None]

@@ -5,41 +5,48 @@
 # %% auto #0
 __all__ = ['TrackedMovie', 'track_movie']
 
-# %% ../../nbs/tracking/movie.ipynb #cd2a4f77
+# %% ../../nbs/tracking/movie.ipynb #fdaa9c9b
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
+import numpy as np
 import pandas as pd
 
 from ..geometry.grid import Grid
 from ..geometry.particles import SegmentedFrame
-from .joins import JoinedPair, list_merges, list_touches
-from .lineage import Lineage
-from .paths import PathLog, Paths
+from .bonds import weigh
+from .clusters import Join, find_clusters
+from .joins import JoinedPair, Sightings, joined_pairs
+from .lineage import Lineage, LineageLog
+from .listing import partings, steady_gaps, suggested_gap, why_not, with_flags
+from .members import MemberTracker
+from .paths import Paths, find_paths
 from .record import OutlineRecord
 from .screening import screen
 from .tracker import LinkedFrame, Tracker
 
-# %% ../../nbs/tracking/movie.ipynb #c8bdfe1b
+# %% ../../nbs/tracking/movie.ipynb #142d58bb
 @dataclass(frozen=True)
 class TrackedMovie:
     """All that follows from the outlines of one movie. Lengths are in pixels of the `grid`."""
 
     grid: Grid
     frames: pd.DataFrame  # for each frame: how it looked, why it was skipped if so, and what `LinkedFrame` says of it
-    merges: list[JoinedPair]
-    touches: list[JoinedPair]
-    paths: Paths | None
-    ignored: Counter[str]  # the joins that are not listed, by reason
-    proof: int  # for how many frames a merge had to last
+    merges: list[JoinedPair] = field(default_factory=list)
+    touches: list[JoinedPair] = field(default_factory=list)  # an even sample of them, to be measured
+    partings: pd.DataFrame | None = None  # every touch and break-up, with its place `x`, `y` in the stored frame
+    paths: Paths | None = None
+    ignored: Counter[str] = field(default_factory=Counter)  # the joins that are not listed, by reason
+    bond_gap: float | None = None  # one to try, in stored pixels, if many pairs move as one across a gap
+    growth: float = 1.0  # of a typical lone particle's area, from its first sighting to its last
 
     @property
     def used(self) -> pd.DataFrame:
         """The rows of the frames that were not skipped."""
         return self.frames[self.frames.skip == ""]
 
-# %% ../../nbs/tracking/movie.ipynb #565c823d
+# %% ../../nbs/tracking/movie.ipynb #47b9bc5c
 def _row(frame: SegmentedFrame, linked: LinkedFrame | None) -> dict[str, object]:
     row: dict[str, object] = {"particles": len(frame.particles), "area": frame.particles.blobs.area.sum()}
     row |= {"sign": frame.sign, "exposure": frame.exposure, "specks": frame.specks}
@@ -49,23 +56,68 @@ def _row(frame: SegmentedFrame, linked: LinkedFrame | None) -> dict[str, object]
     return row
 
 
+def _follow(
+    record: OutlineRecord, frames: Iterable[tuple[int, SegmentedFrame]], reach: float | None, gap: float
+) -> tuple[pd.DataFrame, Lineage]:
+    """The table of frames and the lineage. Each frame is seen once, in order."""
+    tracker, rows, (height, width) = Tracker(reach, record.scales), [], record.grid.shape
+    members = MemberTracker(LineageLog(complex(width - 1, height - 1), record.blur, gap))
+    for number, frame, skip, _ in screen(frames, record.edge, record.width):
+        if linked := None if skip else tracker.follow(number, frame.particles):
+            members.follow(linked)
+        rows.append({"frame": number, "skip": skip} | _row(frame, linked))
+    return pd.DataFrame(rows), members.log.lineage()
+
+
+def _in_stored_frame(table: pd.DataFrame, used: pd.DataFrame, grid: Grid) -> pd.DataFrame:
+    """Partings with `x` and `y` in their last frame of contact, for their `place`."""
+    view = used.iloc[np.searchsorted(used.frame, table.apart) - 1]
+    z = view.zoom.to_numpy() * (table.place.to_numpy() + view[["drift_x", "drift_y"]].to_numpy() @ [1, 1j])
+    return table.drop(columns="place").assign(
+        x=grid.origin[0] + grid.step[0] * z.real, y=grid.origin[1] + grid.step[1] * z.imag
+    )
+
+# %% ../../nbs/tracking/movie.ipynb #ba091ab4
+_MOST_TOUCHES = 150  # that are measured
+
+
 def track_movie(
     record: OutlineRecord,
     search_distance: float | None = None,
     persistence: int | None = None,
     arriving: Iterable[tuple[int, SegmentedFrame]] | None = None,
+    bond_gap: float | None = None,
 ) -> TrackedMovie:
-    """Track the particles of a record. The two options are those of `analyze`.
+    """Track the particles of a record. The options are those of `analyze`.
 
     While the record is still being written, its frames can be given as they are `arriving`.
     """
-    tracker = Tracker(search_distance and search_distance / float(record.grid.step[0]), record.scales)
-    lineage, log, rows = Lineage(persistence), PathLog(record.grid, record.pixel), []
-    for number, frame, skip, _ in screen(arriving or record.frames(), record.edge, record.width):
-        if linked := None if skip else tracker.follow(number, frame.particles):
-            log.add(linked, lineage.add(linked))
-        rows.append({"frame": number, "skip": skip} | _row(frame, linked))
-    merges, proof = list_merges(lineage, record.blur, persistence)
-    ignored = lineage.ignored + Counter(vanished=len(lineage.joins) - len(merges))
-    touches = list_touches(lineage, record.blur)
-    return TrackedMovie(record.grid, pd.DataFrame(rows), merges, touches, log.paths(), ignored, proof)
+    step = float(record.grid.step[0])
+    reach, gap = search_distance and search_distance / step, (bond_gap or 0) / step
+    frames, lineage = _follow(record, arriving or record.frames(), reach, gap)
+    if (used := frames[frames.skip == ""]).empty:
+        return TrackedMovie(record.grid, frames)
+    evidence = weigh(lineage, record.blur, gap, persistence)
+    reasons = {contact: reason for contact in evidence.bonds if (reason := why_not(contact, lineage))}
+    tracks, joins = find_clusters(lineage, evidence)
+    listed, spacing = (
+        [join for join in joins if join.contact not in reasons],
+        len(evidence.touches) // (_MOST_TOUCHES + 1) + 1,
+    )
+    sample = sorted(evidence.touches, key=lambda each: each.start)[::spacing]
+    touches = [Join(each, -1, tuple(tracks[each.pair.rows[each.held[0] - 1]].tolist()), (1, 1)) for each in sample]
+    pairs = joined_pairs(listed + touches, Sightings(lineage, tracks, used, record.blur), record.frames())
+    flags = [evidence.bonds[join.contact] for join in listed]
+    merges = with_flags(pairs[: len(listed)], flags, len(used))
+    ignored = Counter(reasons.values()) + Counter(touch=len(evidence.touches), flicker=evidence.flickers)
+    return TrackedMovie(
+        record.grid,
+        frames,
+        merges,
+        [pair for pair in pairs[len(listed) :] if not (pair.a.edge or pair.b.edge or pair.after[0].edge)],
+        _in_stored_frame(partings(lineage, evidence, tracks), used, record.grid),
+        find_paths(lineage, tracks, {join.track for join in joins}, used, record.grid, record.pixel),
+        ignored,
+        suggested_gap([step * each for each in steady_gaps(lineage, evidence, tracks)]),
+        lineage.growth(),
+    )

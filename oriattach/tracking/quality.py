@@ -48,7 +48,9 @@ def track_measures(tracked: TrackedMovie) -> dict[str, float]:
         "flow": flow / (np.sqrt((used.area / used.particles).median()) + used.step.iloc[-1] * np.sqrt(len(used))),
         "counts": (used.appeared - used.lost).abs().sum() / (used.particles.sum() + QUALITY.spare),
         "losses": lost / (lost + links),
-        "partings": (tracked.ignored["touch"] + tracked.ignored["flicker"]) / links,
+        "partings": tracked.ignored["touch"] / links,
+        "flicker": tracked.ignored["flicker"] / links,
+        "growth": max(tracked.growth, 1 / tracked.growth),
         "order": order_of(paths),
     }
     return {name: float(value) for name, value in measures.items()}
