@@ -97,7 +97,7 @@ def _voters(images: Sequence[Array], hidden: Array, signs: Sequence[int], width:
 def _election(voters: Array) -> tuple[Array, float]:
     """The voters of the winning scale, and how strong the other polarity is beside them."""
     scales, scale = np.unique(voters["scale"], return_inverse=True)
-    totals = np.bincount(scale, voters["vote"])
+    totals: Array = np.bincount(scale, voters["vote"])
     count = np.bincount(scale, np.sqrt(voters["vote"])) ** 2 / totals  # the number of voters, were they all alike
     totals *= count / (count + SURVEY.several)
     rival = totals[scales * scales[totals.argmax()] < 0].max(initial=0)
@@ -123,7 +123,8 @@ APPEARANCE = AppearanceParameters()
 # %% ../../nbs/segmentation/appearance.ipynb #bafd60cb
 def rough_appearance(image: Array, sign: int, width: float, widest: float, contrast: float, area: float) -> Appearance:
     """The appearance of such particles, with the blur that best trades the image's noise for detail."""
-    sigma, harms = max(SURVEY.sigma, APPEARANCE.least_blur * width), {}
+    sigma = max(SURVEY.sigma, APPEARANCE.least_blur * width)
+    harms: dict[float, float] = {}
     side = int(max(SURVEY.full_size, 12 * width))  # the middle of a large frame is enough
     top, left = (max((size - side) // 2, 0) for size in image.shape)
     image = image[top : top + side, left : left + side] * np.float32(sign / contrast)

@@ -67,8 +67,8 @@ def inside_bars(images: Sequence[Array]) -> Box:
 def _patch(image: Array, grey: float, contrast: float) -> Array | None:
     """The contour of the largest piece that differs from the corners' grey. Thin lines, such as axes, are ignored."""
     differs = (np.abs(image - grey) > contrast / 2).view(np.uint8)
-    differs = cv2.morphologyEx(differs, cv2.MORPH_OPEN, square(2 * FIELD.edge - 1))
-    contours = cv2.findContours(differs, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]
+    opened = cv2.morphologyEx(differs, cv2.MORPH_OPEN, square(2 * FIELD.edge - 1))
+    contours = cv2.findContours(opened, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]
     return max(contours, key=cv2.contourArea, default=None)
 
 
