@@ -118,7 +118,6 @@ website:
         - geometry/shape_distance.ipynb
         - geometry/medoids.ipynb
         - geometry/pose_kernels.ipynb
-        - geometry/overlap.ipynb
     - id: stats
       header: Statistics
       contents:

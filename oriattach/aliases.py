@@ -16,6 +16,7 @@ MOVED = {
     "analysis.comparison": "study.comparison",
     "analysis.findings": "study.study",
     "analysis.verdict": "analysis.chance_tests",
+    "geometry.overlap": "geometry.polygons",
     "movies.arrays": "io.arrays",
     "movies.images": "io.images",
     "movies.masks": "io.masks",

@@ -12,8 +12,8 @@ import numpy as np
 
 from ..compiled import helper, kernel
 from .outlines import Array, Particle, Template
-from .overlap import overlap_moments
 from .points import Points
+from .polygons import overlap_moments
 from .pose_kernels import measure
 from .poses import Fit
 from .symmetry import fold_angle

@@ -8,17 +8,19 @@ __all__ = ['draw_labels', 'draw_coverage']
 # %% ../../nbs/geometry/drawing.ipynb #771dc19e
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import cv2
 import numpy as np
+from numpy.typing import NDArray
 
 from ..compiled import kernel
-from .particles import Array
+from .points import Points
 from .polygons import end_to_end
 
 # %% ../../nbs/geometry/drawing.ipynb #6364270c
 @kernel
-def _fill(points: Array, ends: Array, marks: Array, labels: Array, bits: int) -> None:
+def _fill(points: Points, ends: NDArray[Any], marks: NDArray[Any], labels: NDArray[Any], bits: int) -> None:
     """Number the pixels inside each polygon. `marks` is one column wider than `labels`, and is all zeros."""
     rows, columns = labels.shape
     for c in range(len(ends) - 1):
@@ -37,7 +39,7 @@ def _fill(points: Array, ends: Array, marks: Array, labels: Array, bits: int) ->
                     labels[row, column] = c + 1
 
 
-def draw_labels(outlines: Sequence[Array], shape: tuple[int, ...], even_odd: bool = False) -> Array:
+def draw_labels(outlines: Sequence[NDArray[Any]], shape: tuple[int, ...], even_odd: bool = False) -> NDArray[Any]:
     """The int32 label image of some outlines (x, y), numbered from 1. `even_odd` leaves out what is circled twice."""
     labels = np.zeros(shape, np.int32)
     if len(outlines):
@@ -45,7 +47,7 @@ def draw_labels(outlines: Sequence[Array], shape: tuple[int, ...], even_odd: boo
     return labels
 
 
-def draw_coverage(outline: Array, shape: tuple[int, ...]) -> Array:
+def draw_coverage(outline: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
     """The share of each pixel that lies inside an outline (x, y), as float32."""
     fine = draw_labels([4 * outline + 1.5], (4 * shape[0], 4 * shape[1])).astype(np.float32)
     return cv2.resize(fine, shape[::-1], interpolation=cv2.INTER_AREA)

@@ -11,37 +11,24 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..compiled import kernel
 from .center import folded_angles
+from .drawing import draw_labels
 from .outlines import Array, Particle, Template
-from .overlap import overlap_moments
 from .points import Points
+from .polygons import overlap_moments
 from .pose_kernels import measure
 from .poses import SPACING, TIE, Fit, kept_sides, same_places
 
 # %% ../../nbs/geometry/flags.ipynb #bde84766
-@kernel
-def _paint(polygon: Points, x: float, y: float, step: float, crossings: NDArray[np.int32]) -> None:
-    """Mark where a polygon's edges cross the rows of a grid whose corner is (x, y). Row sums then give the inside."""
-    for i in range(len(polygon)):
-        x0, y0 = (polygon[i - 1, 0] - x) / step, (polygon[i - 1, 1] - y) / step
-        x1, y1 = (polygon[i, 0] - x) / step, (polygon[i, 1] - y) / step
-        for row in range(math.ceil(min(y0, y1)), math.ceil(max(y0, y1))):
-            crossings[row, math.ceil(x0 + (row - y0) * (x1 - x0) / (y1 - y0))] += 1 if y1 < y0 else -1
-
-
 def fit_iou(placed: list[Points], pieces: list[Points]) -> float:
     """The intersection over union of two lists of polygons, counted at pixel centers."""
     both = np.concatenate(placed + pieces).T.copy()
     (x, y), (right, bottom) = np.floor(both.min(axis=1)).tolist(), both.max(axis=1).tolist()
     step = float(1 + max(right - x, bottom - y) // 200)
-    crossings = np.zeros((2, int((bottom - y) / step) + 2, int((right - x) / step) + 2), np.int32)
-    for layer, polygons in zip(crossings, (placed, pieces), strict=True):
-        for polygon in polygons:
-            _paint(polygon, x, y, step, layer)
-    model, aggregate = crossings.cumsum(axis=2) > 0
+    shape = int((bottom - y) / step) + 2, int((right - x) / step) + 2
+    model, aggregate = (draw_labels([(p - (x, y)) / step for p in layer], shape) > 0 for layer in (placed, pieces))
     return float(np.count_nonzero(model & aggregate) / (np.count_nonzero(model | aggregate) or 1))
 
 # %% ../../nbs/geometry/flags.ipynb #cd9efb28
