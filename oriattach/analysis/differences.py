@@ -114,10 +114,8 @@ def comparisons(studies: Mapping[str, StudyLike], n_resamples: int = 999, rng: S
             large = [name for name, groups in parts.items() if sum(each.n for each in groups) >= FEWEST_ANGLES]
             arms = {name: _arm(studies[name], parts[name], n_resamples, rng) for name in large if len(large) > 1}
             n_events = sum(len({row for each in groups for row in each.rows}) for groups in parts.values())
-            test, too_few = (
-                _difference(arms, n_resamples, rng) if arms else None,
-                [name for name in studies if name not in large],
-            )
+            test = _difference(arms, n_resamples, rng) if arms else None
+            too_few = [name for name in studies if name not in large]
             found.append(Comparison(category, partner, n_events, too_few, arms, test))
     found.sort(key=lambda each: (not each.test, -each.n_events))
     adjusted = iter(holm([each.test.p for each in found if each.test]))

@@ -112,10 +112,8 @@ def _fitted(group: Group, table: _Table, gamma0: float | None, kappa0: float, n_
         angle = float(to_quadrant(gamma0, n)) if sample.symmetric else gamma0
         p = mean_test(sample, angle, **settings("mean")).pvalue
         group = replace(group, mean=MeanTest(p, round(float(np.degrees(angle)) * 2 / n, 10)))
-    gof, uniformity = (
-        gof_test(sample, **settings("gof")),
-        uniformity_test(sample, kappa0=kappa0, **settings("uniformity")),
-    )
+    gof = gof_test(sample, **settings("gof"))
+    uniformity = uniformity_test(sample, kappa0=kappa0, **settings("uniformity"))
     return replace(group, gof=Significance(gof.pvalue), uniformity=Significance(uniformity.pvalue))
 
 # %% ../../nbs/analysis/groups.ipynb #6db09429

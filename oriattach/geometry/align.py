@@ -229,9 +229,8 @@ def _search(particles: list[Particle], loops: list[list[Points]], shape: tuple[i
     )
     for differences, elsewhere in rivals(fits, fit, large, small):
         errors = [max(error, difference / 2) for error, difference in zip(errors, differences, strict=True)]
-        ambiguous |= elsewhere and max(compress(differences, usable[order]), default=0) > math.radians(20) / max(
-            large.symmetry, small.symmetry
-        )
+        tolerance = math.radians(20) / max(large.symmetry, small.symmetry)
+        ambiguous |= elsewhere and max(compress(differences, usable[order]), default=0) > tolerance
     raised = {
         "not_union": is_not_union(misfit, depth, small, len(loops[2]) == 1) or len(loops[0]) + len(loops[1]) > 2,
         "ambiguous": ambiguous,

@@ -220,9 +220,8 @@ def _category(
     if symmetry > 2:
         upright = Pose(-corner_direction(outline, symmetry))
         return Category(POLYGONS[symmetry], aspect, len(members), True, upright(reference), upright(outline), symmetry)
-    return Category(
-        shape_name(aspect, symmetric), aspect, len(members), symmetric, reference, outline, 2 * (aspect >= _ROUND)
-    )
+    name = shape_name(aspect, symmetric)
+    return Category(name, aspect, len(members), symmetric, reference, outline, 2 * (aspect >= _ROUND))
 
 
 def _polygons(masks: Sequence[ArrayLike], symmetry: int | str, min_aspect: float) -> Indices:

@@ -48,9 +48,8 @@ class Grid:
         """An image of the box, on the grid."""
         if image.shape == self.shape:
             return image
-        return cv2.resize(
-            image, self.shape[::-1], interpolation=cv2.INTER_AREA if min(self.step) >= 1 else cv2.INTER_LINEAR
-        )
+        way = cv2.INTER_AREA if min(self.step) >= 1 else cv2.INTER_LINEAR
+        return cv2.resize(image, self.shape[::-1], interpolation=way)
 
     def pick(self, labels: Array) -> Array:
         """A label image of the box, on the grid."""

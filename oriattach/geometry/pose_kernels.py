@@ -230,11 +230,8 @@ def shortlist(template: Template, boundary: Array, other: Array, tolerance: floa
                 best, least = i, proposals[i, 4]
         if best < 0:
             break
-        pose[0], pose[1], pose[2] = (
-            math.atan2(proposals[best, 1], proposals[best, 0]),
-            proposals[best, 2],
-            proposals[best, 3],
-        )
+        pose[0] = math.atan2(proposals[best, 1], proposals[best, 0])
+        pose[1], pose[2] = proposals[best, 2], proposals[best, 3]
         _strike(proposals, pose, length, 3 * tolerance)
         costs[count] = settle(template, pose, boundary, other, tolerance, measured[count])
         _strike(proposals, pose, length, 3 * tolerance)

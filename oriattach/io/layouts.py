@@ -102,10 +102,8 @@ def _challenge(folder: Path, entries: Sequence[Path], labels: bool) -> Layout | 
         raise InputError(f"{folder.name} holds the sequences {listing(sequences)}. Name one, such as {example}.")
     if not labels:
         return _inside(sequences[0]) if sequences and sequences[0] in folders else None
-    places = [f"{each}_{part}" for each in sequences for part in ("RES", "ST/SEG", "GT/SEG", "GT/TRA")] or [
-        "SEG",
-        "TRA",
-    ]
+    parts = ("RES", "ST/SEG", "GT/SEG", "GT/TRA")
+    places = [f"{each}_{part}" for each in sequences for part in parts] or ["SEG", "TRA"]
     counts = {place: len(_images(_entries(folder / place))) for place in places if (folder / place).is_dir()}
     if not counts:
         return None

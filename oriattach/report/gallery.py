@@ -31,9 +31,8 @@ def jpeg(grey: NDArray[Any], room: float = np.inf) -> str:
         image.save(file := io.BytesIO(), "JPEG", quality=70)
         if (excess := file.tell() * 4 / 3 / max(room, 1500)) <= 1:
             return data_uri(file.getvalue(), "jpeg")
-        image = image.resize(
-            (max(int(image.width * (shrink := 0.9 / excess**0.5)), 1), max(int(image.height * shrink), 1))
-        )
+        shrink = 0.9 / excess**0.5
+        image = image.resize((max(int(image.width * shrink), 1), max(int(image.height * shrink), 1)))
 
 
 def path(outline: Any, most: int = 32) -> str:
@@ -86,10 +85,8 @@ def _card(row: dict[str, Any], strip: dict[str, Any], room: float) -> dict[str, 
 def cards(study: StudyLike, events: pd.DataFrame) -> list[dict[str, Any]]:
     """What the page shows of each row of `events`."""
     room, made = min(_PICTURES / max(len(events), 1), 40e3), []
-    curves, where = (
-        study.approaches[["lag", "gap", "misorientation"]].to_numpy(float),
-        study.approaches.groupby("event").indices,
-    )
+    curves = study.approaches[["lag", "gap", "misorientation"]].to_numpy(float)
+    where = study.approaches.groupby("event").indices
     for k, (row, merge, fit) in enumerate(
         zip(events.to_dict("records"), study._merges, study.attachments, strict=True)
     ):

@@ -83,10 +83,8 @@ _ODD = {
 
 
 def _not_found(group: Group, test: Preference) -> list[str]:
-    said, single = (
-        [f"{_CANNOT_TELL}: these {group.n_tested} angles could come from chance ({_p(test)})."],
-        group.collision,
-    )
+    said = [f"{_CANNOT_TELL}: these {group.n_tested} angles could come from chance ({_p(test)})."]
+    single = group.collision
     if test.p <= ALPHA:
         said.append("Alone, this group would pass the 5% level, but not among all the groups tested.")
     if math.isinf(group.spin[1]) and single and single.p <= ALPHA and single.leading_zone == "tip":

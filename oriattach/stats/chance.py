@@ -55,9 +55,7 @@ def touches(
     """
     if not isinstance(overlap, Real) or not math.isfinite(overlap):
         raise InputError(f"The overlap is {overlap!r}. Give a depth in the outlines' unit, negative for a gap.")
-    order = (
-        -1 if bodies[1].radius > bodies[0].radius else 1
-    )  # the smaller has the finer rim, so it is the one that moves
+    order = -1 if bodies[1].radius > bodies[0].radius else 1  # the smaller has the finer rim, so it moves
     a, b = bodies[::order]
     positions, turns = np.empty((2, n), complex)
     approach(a, b, rng, positions, turns)

@@ -77,9 +77,8 @@ def event_kinds(
     if particle not in ("a", "b", "both"):
         raise InputError(f"There is no particle {particle!r}. Choose 'a', 'b' or 'both'.")
     a, b = _shape(shapes[0], check_symmetry(symmetry)), _shape(shapes[0] if shapes[1] is None else shapes[1], symmetry)
-    (own, own_long), (partner, partner_long) = (
-        (b, a) if particle == "b" or (particle == "both" and not a[1]) else (a, b)
-    )
+    b_first = particle == "b" or (particle == "both" and not a[1])
+    (own, own_long), (partner, partner_long) = (b, a) if b_first else (a, b)
     if not own_long:
         raise InputError(
             f"A particle with an aspect ratio below {MIN_ASPECT} has no usable angle. Plan for a longer one."
@@ -121,9 +120,8 @@ def _power(
         chance += _draw(np.tensordot(base, table, 1), size, studies, rng)
         planted += _draw(tilted(np.tensordot(base, table, 1), gamma, kappa), size, studies, rng)
     critical = upper_quantile(likelihood_ratios(chance, log_z, base[None])[0], alpha)
-    return float(
-        np.mean(likelihood_ratios(planted, log_z, BLENDS[::4] if rows == 2 else blends(rows, 3)).min(axis=0) > critical)
-    )
+    tried = BLENDS[::4] if rows == 2 else blends(rows, 3)
+    return float(np.mean(likelihood_ratios(planted, log_z, tried).min(axis=0) > critical))
 
 # %% ../../nbs/stats/planning.ipynb #5730f7d3
 _MOST_EVENTS = 10_000
@@ -162,9 +160,8 @@ def fewest(
         low, high = high, min(4 * high, _MOST_EVENTS)
     while high - low > max(1, int(high * within)):
         middle = (low + high) // 2
-        low, high = (
-            (middle, high) if _power(kinds, middle, gamma, kappa, alpha, rng, studies) < power else (low, middle)
-        )
+        too_few = _power(kinds, middle, gamma, kappa, alpha, rng, studies) < power
+        low, high = (middle, high) if too_few else (low, middle)
     return high
 
 
@@ -248,9 +245,8 @@ def plot_power(
     sizes = [5 * 2**step for step in range(8)]
     ax = pyplot.subplots()[1] if ax is None else ax
     for strength in strengths:
-        ax.plot(
-            sizes, [_power(kinds, n, stretched, strength, alpha, rng) for n in sizes], "o-", label=f"κ = {strength:g}"
-        )
+        powers = [_power(kinds, n, stretched, strength, alpha, rng) for n in sizes]
+        ax.plot(sizes, powers, "o-", label=f"κ = {strength:g}")
     ax.set(xscale="log", xlabel="usable events, N", ylabel=f"power at the {100 * alpha:g}% level", ylim=(0, 1.03))
     ax.set_xticks(sizes, [str(n) for n in sizes])
     ax.minorticks_off()

@@ -107,7 +107,8 @@ def against_chance(evidence: Sequence[Evidence], n_resamples: int, rng: np.rando
     return statistic, likelihood_ratios(draw_counts(evidence, blend, n_resamples, rng), log_z, blend[None])[0]
 
 # %% ../../nbs/stats/preference.ipynb #173d4db9
-ZONES = ("tip", "shoulder", "side")
+_THIRDS = {"tip": (0, 30), "shoulder": (30, 60), "side": (60, 90)}
+ZONES = tuple(_THIRDS)
 
 
 def peak_zone(gamma: float) -> tuple[int, int]:
@@ -144,10 +145,23 @@ def central_blend(evidence: Sequence[Evidence]) -> Floats:
     """The blend from which a preference is measured: the nearest chance, halfway between the ways of pressing."""
     return np.repeat(_nearest_chance(evidence)[1].reshape(-1, 2).mean(axis=1), 2)
 
-# %% ../../nbs/stats/preference.ipynb #83efdc22
+# %% ../../nbs/stats/preference.ipynb #d2f8e7ee
 @dataclass(frozen=True, eq=False, repr=False)
-class _Fitted(TestResult):
-    """A fit, the chances that it leaves open, and what they expect."""
+class PreferenceResult(TestResult):
+    """The outcome of `preference_test`: a `TestResult`, with the fitted preference.
+
+    Attributes
+    ----------
+    gamma, kappa
+        The preferred folded angle (radians) and the strength, at most 200. At a small κ, γ means little.
+        Against a range of chance they are measured from the chance that is nearest to the data.
+    symmetry
+        That of most of the particles. Folded angles run from 0 to pi over this.
+    n, n_events
+        The numbers of angles and of events used.
+    n_flagged, n_round
+        The events left out for their flags, and the angles left out because the particle is round.
+    """
 
     gamma: float
     kappa: float
@@ -182,11 +196,7 @@ class _Fitted(TestResult):
         """The interval allows for the nearest chance and for some `others`."""
         if zone not in (*ZONES, "peak"):
             raise InputError(f"There is no zone {zone!r}. Choose 'tip', 'shoulder', 'side' or 'peak'.")
-        start, stop = (
-            peak_zone(self.gamma * self.symmetry / 2)
-            if zone == "peak"
-            else (30 * ZONES.index(zone), 30 * ZONES.index(zone) + 30)
-        )
+        start, stop = _THIRDS.get(zone) or peak_zone(self.gamma * self.symmetry / 2)
         inside = (np.abs(np.degrees(THETA) - (start + stop) / 2) < (stop - start) / 2).astype(float)
         hits = [inside[angle_bin(event.angles)] for event in self._evidence]
         low, high = _share_interval(hits, check_probability(level, "level"))
@@ -199,24 +209,6 @@ class _Fitted(TestResult):
     def _expected(self) -> Floats:
         """The counts (row, bin) that each table of chance expects."""
         return np.asarray(np.sum([[*map(_margin, event.table)] for event in self._evidence], axis=0))
-
-# %% ../../nbs/stats/preference.ipynb #d2f8e7ee
-@dataclass(frozen=True, eq=False, repr=False)
-class PreferenceResult(_Fitted):
-    """The outcome of `preference_test`: a `TestResult`, with the fitted preference.
-
-    Attributes
-    ----------
-    gamma, kappa
-        The preferred folded angle (radians) and the strength, at most 200. At a small κ, γ means little.
-        Against a range of chance they are measured from the chance that is nearest to the data.
-    symmetry
-        That of most of the particles. Folded angles run from 0 to pi over this.
-    n, n_events
-        The numbers of angles and of events used.
-    n_flagged, n_round
-        The events left out for their flags, and the angles left out because the particle is round.
-    """
 
     def confidence_interval(self, level: float = 0.95) -> Intervals:
         """Profile-likelihood intervals for γ and κ, which allow for the whole range of chance.
@@ -288,10 +280,8 @@ def pool_evidence(
 ) -> PreferenceResult:
     """Test and fit events whose evidence is at hand. `left_out` counts flagged events and round particles."""
     statistic, simulated = against_chance(evidence, n_resamples, rng)
-    pvalue, (gamma, kappa) = (
-        monte_carlo_pvalue(statistic, simulated),
-        peak(log_likelihood(evidence, central_blend(evidence))),
-    )
+    pvalue = monte_carlo_pvalue(statistic, simulated)
+    gamma, kappa = peak(log_likelihood(evidence, central_blend(evidence)))
     name = f"Preference test, against {'any chance' if null == 'any' else f'chance by {null}'}"
     estimate = gamma * 2 / symmetry, kappa
     return PreferenceResult(statistic, pvalue, simulated, *estimate, *left_out, evidence, symmetry, name=name)

@@ -76,6 +76,5 @@ def reviewed(events: pd.DataFrame, path: Path) -> tuple[pd.DataFrame, list[str]]
     if _is_foreign(cells, edits := _edits(events, cells)):
         raise InputError(f"Most events in {path} have other places and angles. Is it another study's table?")
     added = cells.drop(columns=COLUMNS, errors="ignore").reset_index(drop=True)
-    return events.assign(keep=cells["keep"].to_numpy()).join(added), _warnings(edits, added.columns) + _stray_copies(
-        path
-    )
+    said = _warnings(edits, added.columns) + _stray_copies(path)
+    return events.assign(keep=cells["keep"].to_numpy()).join(added), said

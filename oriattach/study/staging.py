@@ -15,7 +15,7 @@ import sys
 import threading
 import warnings
 import zlib
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path, PureWindowsPath
@@ -203,8 +203,7 @@ def check_writable(folder: Path) -> None:
     """Raise `InputError` unless `folder` exists or can be made, and takes a megabyte."""
     with _explained(folder):
         real = Path(os.path.realpath(folder))
-        parents: Sequence[Path] = (real, *real.parents)
-        nearest = next(path for path in parents if os.path.lexists(path))
+        nearest = next(path for path in (real, *real.parents) if os.path.lexists(path))
         if not nearest.is_dir():
             raise InputError(f"{nearest} is a file, so nothing can be written in it. Choose another folder.")
         with TemporaryDirectory(prefix=".oriattach-", dir=nearest) as scratch:
