@@ -8,8 +8,8 @@ export PATH := $(abspath $(BIN)):$(PATH)
 demo: .venv/base.stamp  ## simulate a movie, analyze it, and compare with the truth
 	$(BIN)/oriattach demo --out demo --overwrite
 
-test: .venv/dev.stamp  ## run the tests and every notebook
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 8 --dist worksteal
+test: .venv/dev.stamp  ## run the tests and every notebook; TESTS holds more arguments for pytest
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 8 --dist worksteal $(TESTS)
 
 lab: .venv/dev.stamp  ## open the notebooks
 	$(BIN)/jupyter lab nbs
