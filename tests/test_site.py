@@ -146,9 +146,19 @@ def test_every_formula_is_valid(tab, documents):
     tab.goto(formulas[0][0])
     tab.evaluate(TYPESET)
     faulty = tab.evaluate(
-        """formulas => formulas.filter(([, tex]) => {
-            try { MathJax.InputJax.TeX.Parse(tex.slice(2, -2)).mml(); } catch { return true; }
-        })""",
+        """async formulas => {
+            const valid = async tex => {
+                try { return !!MathJax.InputJax.TeX.Parse(tex.slice(2, -2)).mml(); } catch (error) {
+                    // MathJax also throws when it must first load a file, as it must for the first degree sign.
+                    if (!error.restart) return false;
+                    await new Promise(done => MathJax.Callback.After(done, error.restart));
+                    return valid(tex);
+                }
+            };
+            const faulty = [];
+            for (const formula of formulas) if (!await valid(formula[1])) faulty.push(formula);
+            return faulty;
+        }""",
         [*formulas, ("control", r"\(\nosuchmacro\)")],
     )
     assert faulty == [["control", r"\(\nosuchmacro\)"]]
