@@ -18,9 +18,10 @@ format:
     theme: [default, site/theme.scss]
     toc: true
     grid:
-      sidebar-width: 270px
+      sidebar-width: 240px
       body-width: 1000px
-      margin-width: 200px
+      margin-width: 160px
+      gutter-width: 1.2em
 
 website:
   title: oriattach
