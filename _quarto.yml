@@ -18,9 +18,10 @@ format:
     theme: [default, site/theme.scss]
     toc: true
     grid:
-      sidebar-width: 270px
+      sidebar-width: 240px
       body-width: 1000px
-      margin-width: 200px
+      margin-width: 160px
+      gutter-width: 1.2em
 
 website:
   title: oriattach
@@ -118,7 +119,6 @@ website:
         - geometry/shape_distance.ipynb
         - geometry/medoids.ipynb
         - geometry/pose_kernels.ipynb
-        - geometry/overlap.ipynb
     - id: stats
       header: Statistics
       contents:
