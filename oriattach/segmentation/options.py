@@ -7,7 +7,7 @@ __all__ = ['ScanOptions', 'extent', 'spread']
 
 # %% ../../nbs/segmentation/options.ipynb #41cf43c9
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from numbers import Integral, Real
 from typing import Any
 
@@ -48,6 +48,11 @@ _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "search_distance": (lambda value: _between(value, 0, np.inf), "a positive number of pixels"),
     "persistence": (lambda value: _whole(value, 1), "a whole number of frames, at least 1"),
     "contact": (lambda value: isinstance(value, bool), "True or False"),
+    "sum_frames": (
+        lambda value: value == "auto" or (_whole(value, 1) and value < 1000),
+        "'auto', or a whole number of frames from 1 to 999",
+    ),
+    "bond_gap": (lambda value: _between(value, 0, np.inf), "a positive number of pixels"),
 }
 
 # %% ../../nbs/segmentation/options.ipynb #e08caca6
@@ -63,6 +68,9 @@ class ScanOptions:
     search_distance: float | None = None
     persistence: int | None = None
     contact: bool = False
+    _: KW_ONLY
+    sum_frames: int | str = "auto"
+    bond_gap: float | None = None
 
     def __post_init__(self) -> None:
         for name, (allowed, cure) in _RULES.items():

@@ -154,8 +154,10 @@ def analyze(
     polarity: str | None = None,
     particle_size: float | None = None,
     threshold: float | None = None,
+    sum_frames: int | str = "auto",
     search_distance: float | None = None,
     persistence: int | None = None,
+    bond_gap: float | None = None,
     contact: bool = False,
     classes: int | Sequence[int] | str | None = None,
     method: str = "search",
@@ -200,10 +202,15 @@ def analyze(
         A typical particle's width, in pixels.
     threshold : float
         The share of a particle's contrast at which its outline is drawn, 0.5 by default. Lower values join more.
+    sum_frames : int or "auto"
+        How many frames are added up to see the particles, or 1 for none. The sum allows for drift, and stops where a
+        particle moves. Results count the stored frames.
     search_distance : float
         How far a particle may move between frames, drift aside, in pixels.
     persistence : int
         For how many frames an aggregate must last. By default it must be seen twice and not come apart.
+    bond_gap : float
+        Particles that stay this close, and move as one, are attached. It is in pixels.
     contact : bool
         Count lasting contact between two labels as a merge, for masks whose labels never fuse.
     classes : int, list of int or "apart"
@@ -245,7 +252,7 @@ def analyze(
     """
     chosen: dict[str, Any] = {"region": region, "frames": frames, "polarity": polarity, "particle_size": particle_size}
     chosen |= {"threshold": threshold, "search_distance": search_distance, "persistence": persistence}
-    options = ScanOptions(contact=contact, **chosen)
+    options = ScanOptions(contact=contact, sum_frames=sum_frames, bond_gap=bond_gap, **chosen)
     settings: dict[str, Any] = {"pixel_size_nm": pixel_size, "fps": fps, **asdict(options)}
     settings |= {"method": method, "min_aspect": min_aspect, "n_categories": n_categories, "symmetric": symmetric}
     settings["symmetry"] = symmetry if symmetry == "auto" else check_symmetry(symmetry)

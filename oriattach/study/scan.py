@@ -241,5 +241,5 @@ def scan_movie(
     notes += [] if masks is None else _mask_notes(work, table, len(merges))
     previews = [make_preview(segmenter, k, source[k], each.particles, masks=movie is None) for k, each in shown.items()]
     settings = chosen_settings(segmenter, span, masks is not None)
-    settings |= {name: getattr(options, name) for name in ("search_distance", "persistence", "contact")}
+    settings |= {name: getattr(options, name) for name in ("search_distance", "persistence", "bond_gap", "contact")}
     return Scan(merges, table, previews, settings, tuple(notes), measures, tracked.paths, touches, record)

@@ -83,6 +83,7 @@ def segment(
     polarity: str | None = None,
     particle_size: float | None = None,
     threshold: float | None = None,
+    sum_frames: int | str = "auto",
     jobs: int | None = None,
     progress: bool | None = None,
 ) -> Labels:
@@ -102,7 +103,7 @@ def segment(
     >>> int(oa.segment(oa.simulate_movie(n_events=3, n_decoys=0, rng=0).movie)[0].max())
     6
     """
-    options = ScanOptions(region, frames, polarity, particle_size, threshold)
+    options = ScanOptions(region, frames, polarity, particle_size, threshold, sum_frames=sum_frames)
     prepared = PreparedMovie.open(movie, examples, pixel_size, options)
     for doubt in prepared.setup.doubts:
         warnings.warn(doubt, stacklevel=2)
