@@ -14,7 +14,9 @@ import numpy as np
 
 from ..geometry.grid import Box, cut
 from ..geometry.particles import Array
+from ..io.reading import to_grey
 from ..parameters import Parameters, tuned
+from .dead_lines import dead_rows, fill_rows
 from .field import field_of_view, inside_bars
 from .filters import shrink, smooth_known, square
 from .overlays import colored_ink, lasting_marks, pure_strokes
@@ -24,6 +26,7 @@ class CleaningParameters(Parameters, set_on="simulated movies with hot pixels, l
     spike: float = tuned(7.0, "standard deviations", "how far a hot pixel stands above the noise")
     rare: float = tuned(0.02, "share of the pixels", "more spikes than this are single electrons, not hot pixels")
     beyond: float = tuned(0.25, "share of the grey range", "how far outside that range some hot pixel must lie")
+    electrons: float = tuned(4.0, "common spikes", "and how far at least, since a few electrons may hit one pixel")
     rim: float = tuned(0.01, "share of the side", "how much of a field's soft rim is left out, beside 2 px")
 
 
@@ -46,7 +49,9 @@ def _spikes(image: Array) -> tuple[Array, Array]:
 def _has_spikes(image: Array) -> bool:
     spikes, median = _spikes(image)
     low, high = float(median.min()), float(median.max())
-    outside = np.maximum(image[spikes] - high, low - image[spikes]) > CLEANING.beyond * (high - low)
+    common = float(np.quantile(cv2.absdiff(image, median)[::3, ::3], 1 - CLEANING.rare))
+    least = max(CLEANING.beyond * (high - low), CLEANING.electrons * common)
+    outside = np.maximum(image[spikes] - high, low - image[spikes]) > least
     return bool(outside.any() and spikes.mean() < CLEANING.rare)
 
 # %% ../../nbs/segmentation/cleaning.ipynb #0e113adb
@@ -72,11 +77,13 @@ class Cleaner:
     arrows: float = 0.0  # a particle's width, if color and much thinner strokes are to be painted over too
     offset: float = 0.0  # floats become (value - offset) / scale, so that any range fits single precision
     scale: float = 1.0
+    dead: tuple[tuple[int, ...], tuple[int, ...]] = ((), ())  # the rows and the columns that are filled in
+    summed: bool = False  # whether a frame is a sum, so that only the stored one shows what was drawn on it
 
     def __call__(self, frame: Array, box: Box | None = None, stored: Array | None = None) -> tuple[Array, Array | None]:
         """The clean image of the region, or of a box inside it, and a mask of what was painted over, if any."""
         box = box or self.region
-        image, missing = self._finite(cut(frame, box))
+        image, missing = self._finite(cut(self._mended(frame), box))
         masks = [cut(mask, box) for mask in (self.outside, self.drawn(frame, stored)) if mask is not None]
         masks += [] if missing is None else [missing]
         hidden = np.logical_or.reduce([np.zeros(image.shape, bool), *masks]) if masks or self.overlays else None
@@ -95,8 +102,19 @@ class Cleaner:
         if not self.arrows:
             return None
         color = None if stored is None else colored_ink(stored)
+        frame = self._mended(self.original(frame, stored))
         strokes = pure_strokes(frame, self.arrows) if frame.dtype == np.uint8 else None
         return color if strokes is None else strokes if color is None else color | strokes
+
+    def original(self, frame: Array, stored: Array | None) -> Array:
+        """The grey frame, before any sum."""
+        return to_grey(stored) if self.summed and stored is not None else frame
+
+    def _mended(self, frame: Array) -> Array:
+        if any(self.dead):
+            fill_rows(frame := frame.copy(), self.dead[0])
+            fill_rows(frame.T, self.dead[1])
+        return frame
 
     def _finite(self, part: Array) -> tuple[Array, Array | None]:
         if part.dtype.itemsize <= 2 and part.dtype.kind != "f":
@@ -128,8 +146,14 @@ def _outside(corners: Array, shape: tuple[int, ...]) -> Array:
     return np.asarray(cv2.erode(inside, square(5 + 2 * CLEANING.rim * min(shape))) == 0)
 
 
+def _with_dead_lines(cleaner: Cleaner, frames: Sequence[Array]) -> Cleaner:
+    (x, y, _, _), images = cleaner.region, [cleaner(frame)[0] for frame in frames]
+    rows, columns = dead_rows(images), dead_rows([cv2.transpose(image) for image in images])
+    return replace(cleaner, dead=(tuple(y + row for row in rows), tuple(x + column for column in columns)))
+
+
 def inspect_frames(frames: Sequence[Array], region: Box) -> Cleaner:
-    """Find the field of view, burnt-in marks and hot pixels in a region of a few frames."""
+    """Find the field of view, dead lines, burnt-in marks and hot pixels in a region of a few frames."""
     cleaner = scaled_to(frames, region)
     if not (images := [image for image, _ in map(cleaner, frames) if image.min() < image.max()]):
         return cleaner
@@ -142,7 +166,7 @@ def inspect_frames(frames: Sequence[Array], region: Box) -> Cleaner:
     else:
         x, y, width, height = inside_bars(images)
         cleaner = replace(cleaner, region=(x + region[0], y + region[1], width, height))
-    x, y = cleaner.region[:2]
+    (x, y), cleaner = cleaner.region[:2], _with_dead_lines(cleaner, frames)
     marks = lasting_marks([cleaner(frame)[0] for frame in frames])
     cleaner = replace(cleaner, overlays=tuple((x + left, y + top, across, down) for left, top, across, down in marks))
     return replace(cleaner, despike=any(_has_spikes(cleaner(frame)[0]) for frame in frames[::2]))

@@ -12,30 +12,30 @@ import numpy as np
 
 from ..geometry.particles import Array
 from ..parameters import Parameters, tuned
-from .filters import blur, fit_surface
+from .filters import blur
 
 # %% ../../nbs/segmentation/rests.ipynb #f30856e0
 class RestParameters(Parameters, set_on="simulated hopping rods at 2.5 electrons a pixel, and pure noise"):
-    patch: float = tuned(2.0, "cells", "the blur over which the evidence of a change is averaged")
-    penalty: float = tuned(1.9, "noise variances", "the gain that a cut must bring")
-    moving: float = tuned(1.5, "medians", "larger differences between frames are not taken for noise")
+    patch: float = tuned(1.6, "cells", "the blur over which the evidence of a change is averaged")
+    penalty: float = tuned(1.4, "noise variances", "the gain that a cut must bring")
+    smooth: float = tuned(3.0, "cells", "the blur of the map of the noise")
+    quietest: float = tuned(0.4, "share of the mean variance", "no place is taken to have less noise")
 
 
 RESTS = RestParameters()
 
 # %% ../../nbs/segmentation/rests.ipynb #07b3c1f5
-def noise_variance(sums: Array, sizes: Array) -> Array:
+def noise_variance(sums: Array, sizes: Array, grain: Array) -> Array:
     """The variance of one frame at each place, from blocks that are the `sums` of `sizes` frames."""
     steps = np.diff(sums / sizes[:, None, None], axis=0) ** 2 / (1 / sizes[1:] + 1 / sizes[:-1])[:, None, None]
-    steps = np.array([blur(step, RESTS.patch) for step in steps])
-    usual = float(np.median(steps[:, ::2, ::2])) + 1e-20
-    level = np.minimum(steps, np.float32(RESTS.moving * usual)).mean(axis=0)
-    return np.maximum(fit_surface(level, np.ones_like(level), 2), np.float32(usual / RESTS.moving**2))
+    grain = blur(grain, RESTS.smooth)
+    grain = np.maximum(grain / (grain.mean() + 1e-30), RESTS.quietest)
+    return grain * (np.median([blur(step / grain, RESTS.patch)[::2, ::2] for step in steps]) + np.float32(1e-20))
 
 # %% ../../nbs/segmentation/rests.ipynb #7f2bdcd8
-def resting_blocks(sums: Array, sizes: Array, own: int) -> Array:
+def resting_blocks(sums: Array, sizes: Array, own: int, grain: Array) -> Array:
     """For each block and place, whether the block lies in the same run as block `own`."""
-    count, scaled = len(sums), (sums - sums[own] * sizes[:, None, None]) / np.sqrt(noise_variance(sums, sizes))
+    count, scaled = len(sums), (sums - sums[own] * sizes[:, None, None]) / np.sqrt(noise_variance(sums, sizes, grain))
     totals, frames = np.cumsum([0 * scaled[0], *scaled], axis=0), np.cumsum([0, *sizes]).tolist()
 
     def gain(a: int, b: int) -> Array:

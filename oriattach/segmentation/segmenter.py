@@ -62,6 +62,7 @@ class Segmenter:
     classifier: Classifier | None = None  # what a painting taught
     votes: float = 0.0  # those of a typical frame, if a frame with far fewer is to be tried in reverse
     cards: bool = False  # whether a frame of lettering is taken for a title card
+    block: float = 1.0  # the width of one pixel of the camera, in stored ones, if the picture was enlarged
 
     def picture(self, frame: Array, stored: Array | None = None) -> tuple[Array, Array | None]:
         """The clean picture of a frame on the grid, and its hidden pixels. `stored` is the frame with its colors."""
@@ -87,7 +88,7 @@ class Segmenter:
 
     def segment(self, frame: Array, stored: Array | None = None) -> SegmentedFrame:
         """The particles of one frame."""
-        card = self.cards and self.is_lettering(frame)
+        card = self.cards and self.is_lettering(self.cleaner.original(frame, stored))
         if card or (appearance := self.appearance) is None:
             return SegmentedFrame(from_labels(np.zeros((1, 1), int)), card=card and bool(frame.min() < frame.max()))
         image, hidden = self.picture(frame, stored)

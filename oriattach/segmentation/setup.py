@@ -23,12 +23,15 @@ from .appearance import estimate_appearance
 from .atom_columns import lattice_spacing
 from .cleaning import Cleaner, inspect_frames, scaled_to
 from .detection import Appearance, flatten, grain_of
+from .dose import DOSE, frames_wanted, hop_share, trial_counts
+from .enlarged import block_grid
 from .filters import blur, shrink
 from .jitter import row_jitter
 from .options import ScanOptions, extent, spread
 from .overlays import is_card
 from .painting import Example, choose_appearance, train_classifier
 from .segmenter import Segmenter
+from .summing import Summing, summed
 
 # %% ../../nbs/segmentation/setup.ipynb #a83e949d
 class SetupParameters(Parameters, set_on="simulated movies with faults, and real movies"):
@@ -99,10 +102,18 @@ def _bare(movie: Movie, cleaner: Cleaner) -> Segmenter:
     return Segmenter(cleaner, pixel, Grid.over(cleaner.region, np.array(pixel)))
 
 
+def _at_true_size(segmenter: Segmenter, frames: Sequence[Array]) -> Segmenter:
+    """The segmenter on a grid of the camera's own pixels, if those were enlarged."""
+    cleaner = segmenter.cleaner
+    if segmenter.pixel != (1, 1) or not (grid := block_grid([cleaner(each)[0] for each in frames], cleaner.region)):
+        return segmenter
+    return replace(segmenter, grid=grid, block=float(grid.step[0]))
+
+
 def _binned(segmenter: Segmenter, appearance: Appearance, factor: int) -> Segmenter:
     """A segmenter on a grid `factor` times as coarse, with an appearance that was found on the finest one."""
-    x, y, across, down = segmenter.cleaner.region
-    grid = Grid.over((x, y, across - across % factor, down - down % factor), factor * np.array(segmenter.pixel))
+    (x, y, across, down), step = segmenter.grid.box, factor * segmenter.block * np.array(segmenter.pixel)
+    grid = Grid.over((x, y, across - across % factor, down - down % factor), step)
     sizes: dict[str, Any] = {name: getattr(appearance, name) / factor for name in ("width", "widest", "sigma", "edge")}
     sizes |= {name: getattr(appearance, name) / factor**2 for name in ("area", "min_area")}
     sizes["sigma"] = max(sizes["sigma"], 0.5)
@@ -121,7 +132,7 @@ def _factor(appearance: Appearance) -> int:
 
 # %% ../../nbs/segmentation/setup.ipynb #cdcf0c09
 def _given(segmenter: Segmenter, options: ScanOptions) -> dict[str, Any]:
-    width = options.particle_size and options.particle_size / segmenter.pixel[0]
+    width = options.particle_size and options.particle_size / segmenter.pixel[0] / segmenter.block
     return {"sign": {"bright": 1, "dark": -1, None: None}[options.polarity], "width": width}
 
 
@@ -140,17 +151,20 @@ def _with_arrows(segmenter: Segmenter, samples: Sequence[Sample]) -> Segmenter:
 
 # %% ../../nbs/segmentation/setup.ipynb #d6bc4bdb
 def _by_default(
-    segmenter: Segmenter, samples: Sequence[Sample], options: ScanOptions, nm: float | None
+    segmenter: Segmenter, samples: Sequence[Sample], options: ScanOptions, nm: float | None, least_blur: float
 ) -> tuple[Segmenter, float]:
     """The segmenter with an appearance, if particles are seen, and the doubt about their polarity."""
-    given = _given(segmenter, options)
-    spacing = lattice_spacing(segmenter.cleaner(samples[0][0])[0], nm)
+    given, block = _given(segmenter, options), segmenter.block
+    image = segmenter.cleaner(samples[0][0])[0] if block == 1 else segmenter.picture(*samples[0])[0]
+    spacing = lattice_spacing(image, nm and nm * block)
     if spacing and (given["width"] or np.inf) > SETUP.columns * spacing:
-        segmenter, given = replace(segmenter, lattice=spacing), given | {"sign": 1, "least": SETUP.columns * spacing}
+        segmenter = replace(segmenter, lattice=spacing * block)
+        given |= {"sign": 1, "least": SETUP.columns * spacing}
     images, hidden = zip(*(segmenter.picture(*sample) for sample in samples), strict=True)
     if (found := estimate_appearance(images, hidden[0], **given)) is None:
         return segmenter, 0.0
     appearance = replace(found.appearance, threshold=options.threshold or 0.5)
+    appearance = replace(appearance, sigma=max(appearance.sigma, least_blur / float(segmenter.grid.step[0])))
     segmenter = _gauged(_binned(segmenter, appearance, _factor(appearance)), samples[0])
     if not given["sign"]:
         segmenter = replace(segmenter, votes=segmenter.usual_votes(*samples[0]))
@@ -189,12 +203,19 @@ def _unmasked(cleaner: Cleaner, painting: Painting, region: Box) -> Cleaner:
     return replace(cleaner, overlays=tuple(box for box in cleaner.overlays if cut(painted, box).mean() < SETUP.slip))
 
 # %% ../../nbs/segmentation/setup.ipynb #3951cea0
-def _from_painting(segmenter: Segmenter, painting: Painting, options: ScanOptions, own: bool) -> Segmenter:
+def _from_painting(
+    segmenter: Segmenter, painting: Painting, options: ScanOptions, own: bool, summing: Summing | None = None
+) -> Segmenter:
     """The segmenter with a classifier. Unless it is the movie's `own`, the painting is on another movie like it."""
     movie = painting.movie
     region = options.region or (0, 0, *movie.shape[::-1])
-    cleaner = segmenter.cleaner if own else inspect_frames([movie[index] for index in painting.frames], region)
-    painted = _bare(movie, _unmasked(cleaner, painting, region))
+    frames = [movie[index] for index in painting.frames]
+    cleaner = _unmasked((summing or segmenter).cleaner if own else inspect_frames(frames, region), painting, region)
+    painted = _at_true_size(_bare(movie, cleaner), frames)
+    if summing:
+        summing = replace(summing, cleaner=cleaner, span=range(len(movie)))
+        painting = replace(painting, movie=(movie := summed(movie, summing)))
+        painted = replace(painted, cleaner=summing.cleaner_of_sums)
     appearance = choose_appearance(_examples(painted, painting), **_given(painted, options))
     appearance = replace(appearance, threshold=options.threshold or 0.5)
     factor = max(_factor(appearance), int(appearance.width / SETUP.painted_width))
@@ -208,8 +229,8 @@ def _from_painting(segmenter: Segmenter, painting: Painting, options: ScanOption
     return _with_arrows(segmenter, [read_frame(movie, index) for index in painting.frames]) if own else segmenter
 
 # %% ../../nbs/segmentation/setup.ipynb #2946ed37
-def _notes(segmenter: Segmenter, region: Box) -> Iterator[str]:
-    cleaner = segmenter.cleaner
+def _notes(segmenter: Segmenter, summing: Summing | None, region: Box) -> Iterator[str]:
+    cleaner = (summing or segmenter).cleaner
     if cleaner.outside is not None:
         yield "The specimen shows in a round or masked field. All outside it was left out."
     elif cleaner.region != region:
@@ -219,6 +240,20 @@ def _notes(segmenter: Segmenter, region: Box) -> Iterator[str]:
         yield f"Burnt-in marks, such as a scale bar or time stamp, were masked at {boxes} (x, y, width, height)."
     if cleaner.despike:
         yield "Hot pixels were replaced by the median of their neighbors."
+    for name, lines in zip(("rows", "columns"), cleaner.dead, strict=True):
+        if lines:
+            listed = ", ".join(map(str, lines[:12])) + ", and more" * (len(lines) > 12)
+            yield f"These {name} of the sensor are dead or hot, and were filled in from their neighbors: {listed}."
+    if segmenter.block > 1:
+        yield (
+            f"The picture was enlarged: each pixel of the camera is a block {segmenter.block:.3g} px wide. Particles "
+            "were found at the camera's resolution. Positions, lengths and the pixel size refer to the stored pixels."
+        )
+    if summing:
+        yield (
+            f"Up to {summing.count} frames were added up to see the particles, allowing for drift and stopping where a "
+            "particle moves. Frames and times are those of the stored movie. Steps too small to see are averaged."
+        )
     if segmenter.lattice:
         yield (
             f"The picture shows atom columns {segmenter.lattice:.1f} px apart, so a particle is taken to be a patch of "
@@ -235,30 +270,103 @@ def _doubts(segmenter: Segmenter, doubt: float) -> Iterator[str]:
 # %% ../../nbs/segmentation/setup.ipynb #08d54329
 @dataclass(frozen=True)
 class Setup:
-    """A segmenter, notes on it, the jitter of the scan in stored pixels, and reasons to doubt the segmenter."""
+    """A segmenter, notes on it, the jitter of the scan in stored pixels, and reasons to doubt the segmenter.
+
+    With a `summing`, the segmenter is for the frames of ``summed(movie, summing)``.
+    """
 
     segmenter: Segmenter
     notes: tuple[str, ...]
     jitter: float = 0.0
     doubts: tuple[str, ...] = ()
+    summing: Summing | None = None
 
 
-def set_up(movie: Movie, options: ScanOptions = ScanOptions(), painting: Painting | None = None) -> Setup:
-    """Look at a few frames of a movie, and at a few more if they show nothing, to decide how all are segmented."""
-    span, region = extent(movie, options, 1)
-    segmenter, doubt, jitter = _bare(movie, Cleaner(region)), 0.0, 0.0
-    first = spread(span, SETUP.frames)
-    for indices in (first, [index for index in spread(span, 2 * SETUP.frames - 1) if index not in first]):
-        if min(region[2:]) >= 8 and (samples := _samples(movie, indices, span, region)):
+@dataclass(frozen=True)
+class _Trial:
+    """A segmenter before and after it has learnt the particles, and the doubt about their polarity."""
+
+    bare: Segmenter
+    segmenter: Segmenter
+    doubt: float = 0.0
+    summing: Summing | None = None
+
+
+@dataclass(frozen=True)
+class _Input:
+    movie: Movie
+    span: range
+    options: ScanOptions
+    painting: Painting | None
+
+    def learn(self, bare: Segmenter, samples: Sequence[Sample], summing: Summing | None = None) -> _Trial:
+        if painting := self.painting:
+            own = painting.movie is self.movie
+            return _Trial(bare, _from_painting(bare, painting, self.options, own, summing), 0.0, summing)
+        nm = self.movie.pixel_size and self.movie.pixel_size[0]
+        return _Trial(
+            bare,
+            *_by_default(bare, samples, self.options, nm, DOSE.blur * summing.lone_blur if summing else 0.0),
+            summing,
+        )
+
+
+def _from_single_frames(given: _Input, region: Box) -> tuple[_Trial, float]:
+    """What the stored frames teach, and the jitter of their rows."""
+    bare, first = _bare(given.movie, Cleaner(region)), spread(given.span, SETUP.frames)
+    trial, jitter = _Trial(bare, bare), 0.0
+    for indices in (first, [index for index in spread(given.span, 2 * SETUP.frames - 1) if index not in first]):
+        if min(region[2:]) >= 8 and (samples := _samples(given.movie, indices, given.span, region)):
             samples = _typical(samples, region)
-            segmenter = _bare(movie, inspect_frames([frame for frame, _ in samples], region))
-            segmenter = replace(segmenter, cards=not any(segmenter.is_lettering(frame) for frame, _ in samples))
-            jitter = float(np.median([row_jitter(segmenter.cleaner(frame)[0]) for frame, _ in samples]))
-            if painting is None:
-                segmenter, doubt = _by_default(segmenter, samples, options, movie.pixel_size and movie.pixel_size[0])
-            else:
-                segmenter = _from_painting(segmenter, painting, options, painting.movie is movie)
-        if segmenter.appearance is not None:
+            frames = [frame for frame, _ in samples]
+            bare = _at_true_size(_bare(given.movie, inspect_frames(frames, region)), frames)
+            bare = replace(bare, cards=not any(map(bare.is_lettering, frames)))
+            jitter = float(np.median([row_jitter(bare.cleaner(frame)[0]) for frame in frames]))
+            trial = given.learn(bare, samples)
+        if trial.segmenter.appearance is not None:
             break
-    notes = painting.notes if painting and painting.movie is movie else ()
-    return Setup(segmenter, (*notes, *_notes(segmenter, region)), jitter, tuple(_doubts(segmenter, doubt)))
+    return trial, jitter
+
+# %% ../../nbs/segmentation/setup.ipynb #281a9bc6
+def _from_sums(given: _Input, single: _Trial, count: int, guide: _Trial) -> _Trial:
+    """What sums of `count` frames teach. The `guide` may know the particles' width."""
+    if (count := min(count, 2 * len(given.span) - 1)) == 1:
+        return single
+    looks, step = guide.segmenter.appearance, float(guide.segmenter.grid.step[0])
+    width = looks.width * step if looks else given.options.particle_size or DOSE.width * single.bare.block
+    alone = single.segmenter.appearance  # a lone frame needs no more blur than it had before
+    lone_blur = min(DOSE.lone_blur * width, alone.sigma * single.segmenter.grid.step[0] if alone else np.inf)
+    summing = Summing(count, width, float(lone_blur), single.segmenter.cleaner, given.span)
+    bare, region = replace(single.bare, cleaner=summing.cleaner_of_sums), single.bare.cleaner.region
+    inner = spread(given.span, SETUP.frames)[1:-1] or given.span[:1]  # the ends have only half a window
+    samples = _samples(summed(given.movie, summing), inner, given.span, region)
+    return given.learn(bare, _typical(samples, region), summing) if samples else single
+
+
+def _with_enough_frames(given: _Input, single: _Trial) -> _Trial:
+    if (looks := single.segmenter.appearance) is not None:
+        seen, clear = frames_wanted(looks)
+        if clear > seen and hop_share(given.movie, single.segmenter, given.span) < DOSE.hopping:
+            clear = seen
+        trial = _from_sums(given, single, clear, single)
+        return trial if trial.segmenter.appearance else single
+    for count in trial_counts(len(given.span)):
+        if looks := (first := _from_sums(given, single, count, single)).segmenter.appearance:
+            trial = _from_sums(given, single, max(frames_wanted(looks, count)[1], DOSE.fewest + 1), first)
+            return trial if trial.segmenter.appearance else first
+    return single
+
+# %% ../../nbs/segmentation/setup.ipynb #21282da8
+def set_up(movie: Movie, options: ScanOptions = ScanOptions(), painting: Painting | None = None) -> Setup:
+    """Look at a few frames of a movie, and at sums of frames if they are noisy, to decide how all are segmented."""
+    span, region = extent(movie, options, 1)
+    trial, jitter = _from_single_frames(given := _Input(movie, span, options, painting), region)
+    if min(region[2:]) >= 8 and isinstance(options.sum_frames, int):
+        trial = _from_sums(given, trial, options.sum_frames, trial)
+    elif min(region[2:]) >= 8 and len(span) >= DOSE.fewest:
+        trial = _with_enough_frames(given, trial)
+    notes = (
+        *(painting.notes if painting and painting.movie is movie else ()),
+        *_notes(trial.segmenter, trial.summing, region),
+    )
+    return Setup(trial.segmenter, notes, jitter, tuple(_doubts(trial.segmenter, trial.doubt)), trial.summing)

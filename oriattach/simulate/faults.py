@@ -109,6 +109,40 @@ def _arrows(sample: SimulatedMovie, rng: np.random.Generator) -> SimulatedMovie:
             cv2.arrowedLine(picture, tail, tip, ink, 2, tipLength=0.3)
     return replace(sample, movie=movie)
 
+# %% ../../nbs/simulate/faults.ipynb #4f0c0099
+def _counting(sample: SimulatedMovie, rng: np.random.Generator) -> SimulatedMovie:
+    cover = ndimage.gaussian_filter((sample.labels > 0) * 1.0, (0, 0.8, 0.8))
+    dose = rng.uniform(0.25, 0.6) * (1 - rng.uniform(0.35, 0.5) * cover)
+    movie = np.concatenate([rng.poisson(frame, (8, *frame.shape)).astype(np.uint8) for frame in dose])
+    return SimulatedMovie(movie, sample.labels.repeat(8, axis=0), sample.truth.assign(frame=8 * sample.truth.frame))
+
+
+def _dead_lines(sample: SimulatedMovie, rng: np.random.Generator) -> SimulatedMovie:
+    movie, value = sample.movie.copy(), rng.choice([0, 1.5 * sample.movie.max()])
+    x, y = (int(rng.choice(sample.truth[axis]) + rng.uniform(-8, 8)) for axis in "xy")  # where they do most harm
+    movie[:, y : y + rng.integers(1, 4)] = movie[:, :, x : x + rng.integers(1, 4)] = value
+    return replace(sample, movie=movie)
+
+
+def _lasting_defocus(sample: SimulatedMovie, rng: np.random.Generator) -> SimulatedMovie:
+    start, duration = rng.integers(3, 14), rng.choice([1, rng.integers(5, 20)])
+    sigmas = rng.uniform(2, 6) * np.clip((np.arange(len(sample.movie)) - start) / duration, 0, 1)
+    cover = [
+        ndimage.gaussian_filter((each > 0) * 1.0, np.hypot(0.8, sigma))
+        for each, sigma in zip(sample.labels, sigmas, strict=True)
+    ]
+    return replace(sample, movie=3 + rng.choice([-1, 1]) * np.array(cover) + rng.normal(0, 0.12, sample.movie.shape))
+
+
+def _enlarged(sample: SimulatedMovie, rng: np.random.Generator) -> SimulatedMovie:
+    zoom, skip, quality = rng.choice([3, 4, rng.uniform(2.5, 4.5)]), int(rng.integers(4)), int(rng.integers(60, 96))
+    grey, frames = (255 * (sample.movie - sample.movie.min()) / np.ptp(sample.movie)).astype(np.uint8), []
+    for frame in grey:
+        large = cv2.resize(frame, None, fx=zoom, fy=zoom, interpolation=cv2.INTER_NEAREST)[skip:, skip:]
+        frames.append(cv2.imdecode(cv2.imencode(".jpg", large, [cv2.IMWRITE_JPEG_QUALITY, quality])[1], 0))
+    truth = sample.truth.assign(**{axis: zoom * (sample.truth[axis] + 0.5) - skip for axis in "xy"})
+    return replace(sample, movie=np.array(frames), truth=truth)
+
 # %% ../../nbs/simulate/faults.ipynb #55a719fb
 def _look(kind: str, sample: SimulatedMovie, rng: np.random.Generator) -> SimulatedMovie:
     inside = (sample.labels > 0) * 1.0
@@ -171,11 +205,15 @@ FAULTS: dict[str, Fault] = {
     **{kind: partial(_look, kind) for kind in ("hollow", "banded", "fringed")},
     "crowd": _crowd,
     "passing": _passing,
+    "counting": _counting,
+    "dead lines": _dead_lines,
+    "lasting defocus": _lasting_defocus,
+    "enlarged pixels": _enlarged,
 }
 
 
 def faulty_movie(fault: str, rng: Seed = None) -> SimulatedMovie:
-    """A simulated movie of 24 frames with one of the `FAULTS`. Its `labels` are those before the fault."""
+    """A simulated movie of 24 frames, or 192 of a counter, with one of the `FAULTS`. Its `labels` lack the fault."""
     if fault not in FAULTS:
         raise InputError(f"There is no fault {fault!r}. Choose from: {', '.join(FAULTS)}.")
     rng = np.random.default_rng(rng)

@@ -31,6 +31,7 @@ from ..segmentation.options import ScanOptions, extent, spread
 from ..segmentation.segmenter import Segmenter, without_specks
 from ..segmentation.setup import Painting, Setup, read_frame, set_up, square_pixel
 from ..segmentation.stability import unstable
+from ..segmentation.summing import nearby_reader, summed
 from .merges import cut_merge
 from ..tracking.joins import JoinedPair
 from ..tracking.movie import TrackedMovie, track_movie
@@ -38,8 +39,9 @@ from ..tracking.quality import track_measures
 from ..tracking.record import OutlineRecord, pack, unpack
 
 # %% ../../nbs/study/scan.ipynb #d87c6688
-def chosen_settings(segmenter: Segmenter, span: range, masked: bool = False) -> dict[str, Any]:
+def chosen_settings(setup: Setup, span: range, masked: bool = False) -> dict[str, Any]:
     """How a segmenter segments frames, with lengths in pixels of the stored frame."""
+    segmenter, summing = setup.segmenter, setup.summing
     appearance, step = segmenter.appearance, float(segmenter.grid.step[0])
     return {
         "segmentation": "masks" if masked else "painted" if segmenter.classifier else "automatic",
@@ -51,7 +53,8 @@ def chosen_settings(segmenter: Segmenter, span: range, masked: bool = False) -> 
         "blur": appearance and round(appearance.sigma * step, 2),
         "lattice_spacing": round(segmenter.lattice, 1) or None,
         "masked_boxes": [list(box) for box in segmenter.cleaner.overlays],
-        "hot_pixels": segmenter.cleaner.despike,
+        "hot_pixels": (summing or segmenter).cleaner.despike,
+        "sum_frames": summing.count if summing else 1,
     }
 
 # %% ../../nbs/study/scan.ipynb #dcdfb237
@@ -85,7 +88,7 @@ class _Work:
     def merges(self, pairs: list[tuple[JoinedPair, bool]]) -> list[tuple[Merge, bool]]:
         """Cut out some merges, which come with True, and touches."""
         keep = lru_cache(int(np.clip(2**25 // np.prod(self.segmenter.grid.box[2:]), 4, 24)))
-        movie, masks = (None if m is None else keep(partial(read_frame, m)) for m in (self.movie, self.masks))
+        movie, masks = (None if m is None else keep(nearby_reader(m)) for m in (self.movie, self.masks))
         return [(cut_merge(self.segmenter, pair, movie, masks, pictures=lasts), lasts) for pair, lasts in pairs]
 
 
@@ -113,7 +116,8 @@ def _for_masks(movie: Movie | None, masks: Movie, options: ScanOptions, aspect: 
     (span, region), pixel, notes = extent(masks, options), square_pixel(aspect), []
     cleaner = Cleaner(region) if movie is None else scaled_to([movie[index] for index in spread(span, 3)], region)
     segmenter = Segmenter(cleaner, pixel, Grid.over(region, np.array(pixel)))
-    if unused := [name for name in ("polarity", "particle_size", "threshold") if getattr(options, name)]:
+    unused = [name for name in ("polarity", "particle_size", "threshold") if getattr(options, name)]
+    if unused := unused + ["sum_frames"] * (options.sum_frames not in ("auto", 1)):
         notes.append(f"Masks need no segmentation, so these options had no effect: {', '.join(unused)}.")
     if movie is not None and not any(_masks_fit(segmenter, movie[index], masks[index]) for index in spread(span, 2)):
         notes.append("The movie shows nothing where the masks have particles. Check that they belong together.")
@@ -164,7 +168,7 @@ def segmenter_measures(
     lost = sum(mapper(partial(_unstable, segmenter, movie), shown.items()))
     width = appearance.width * float(segmenter.grid.step[0])
     measures = {"threshold": lost / (sum(len(seen.particles) for seen in shown.values()) + 3)}
-    measures |= {"jitter": setup.jitter / width, "width": width}
+    measures |= {"jitter": setup.jitter / width, "width": width / segmenter.block}
     return measures | (
         {"painting": segmenter.classifier.error} if segmenter.classifier else {"noise": appearance.noise}
     )
@@ -218,6 +222,7 @@ def scan_movie(
     The result does not depend on the `mapper`, a lazy, ordered `map`. `progress` is told of the frames newly done.
     """
     setup, span = _prepare(movie, masks, options, painting)
+    movie = movie and summed(movie, setup.summing)
     segmenter, source = setup.segmenter, movie or masks
     assert source is not None
     work, record = _Work(movie, masks, segmenter, options.contact), _empty_record(segmenter, source)
@@ -240,6 +245,6 @@ def scan_movie(
     notes = [*setup.notes, *setup.doubts, *tracking_notes(tracked)]
     notes += [] if masks is None else _mask_notes(work, table, len(merges))
     previews = [make_preview(segmenter, k, source[k], each.particles, masks=movie is None) for k, each in shown.items()]
-    settings = chosen_settings(segmenter, span, masks is not None)
+    settings = chosen_settings(setup, span, masks is not None)
     settings |= {name: getattr(options, name) for name in ("search_distance", "persistence", "bond_gap", "contact")}
     return Scan(merges, table, previews, settings, tuple(notes), measures, tracked.paths, touches, record)

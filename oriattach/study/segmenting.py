@@ -25,6 +25,7 @@ from ..io.reading import Movie, open_movie
 from ..report.preview import make_preview, preview_page
 from ..segmentation.options import ScanOptions, extent, spread
 from ..segmentation.setup import Painting, Setup, read_frame, set_up
+from ..segmentation.summing import summed
 from .pipeline import legible, progress_bar
 from .scan import chosen_settings, segmenter_measures, stretches
 from .staging import replacing
@@ -36,7 +37,7 @@ Labels = NDArray[np.uint16]
 
 @dataclass(frozen=True)
 class PreparedMovie:
-    """A movie, the frames of it that are wanted, its painting if any, and its segmenter."""
+    """A movie with its frames added up if need be, those that are wanted, its painting if any, and its segmenter."""
 
     movie: Movie
     span: range
@@ -51,7 +52,8 @@ class PreparedMovie:
             frames, notes = read_painting(examples, movie)
             painting = Painting(movie, frames, tuple(notes))
         with installation_faults(), announce_compiling(), threads(1):
-            return cls(movie, extent(movie, options, 1)[0], painting, set_up(movie, options, painting))
+            setup = set_up(movie, options, painting)
+        return cls(summed(movie, setup.summing), extent(movie, options, 1)[0], painting, setup)
 
     @property
     def notes(self) -> list[str]:
@@ -153,7 +155,10 @@ def write_preview(prepared: PreparedMovie, path: Path) -> list[str]:
     previews = [make_preview(segmenter, k, movie[k], seen.particles, size=1200) for k, seen in shown.items()]
     checks = check_table([(movie.name, segmenter_measures(prepared.setup, movie, shown))])
     notes = [*checks.advice[~checks.passed], *prepared.notes]
-    painted, settings = prepared.painting.frames if prepared.painting else {}, chosen_settings(segmenter, prepared.span)
+    painted, settings = (
+        prepared.painting.frames if prepared.painting else {},
+        chosen_settings(prepared.setup, prepared.span),
+    )
     page = preview_page(legible(movie.name), movie.shape, segmenter, previews, painted, settings, notes)
     with replacing(path) as new:
         new.write_text(page, encoding="utf-8")
