@@ -69,6 +69,13 @@ CHECKS = {
         "Too many frames were skipped.",
         "Choose a stretch of good frames with the frames option.",
     ),
+    "focus": Check(
+        "Blur that the start or the end has beyond the sharpest frames, over a particle's width",
+        0.2,
+        True,
+        "The focus drifts and does not come back, so merges are missed or seen too early, and their angles are off.",
+        "Choose the frames that are in focus with the frames option.",
+    ),
     "jitter": Check(
         "Shift of the scan's rows, over a particle's width",
         JITTER,

@@ -18,7 +18,7 @@ from .segmenter import Segmenter
 
 # %% ../../nbs/segmentation/dose.ipynb #cacf5db7
 class DoseParameters(Parameters, set_on="simulated hopping rods, Brownian crowds and counters, and real movies"):
-    seen: float = tuned(0.02, "share of the contrast", "the noise over a particle at which it is seen well enough")
+    seen: float = tuned(0.014, "share of the contrast", "the noise over a particle at which it is seen well enough")
     clear: float = tuned(0.005, "share of the contrast", "the noise over a particle that does not move its outline")
     quiet: float = tuned(0.08, "share of the contrast", "a picture with less noise after its blur needs no sum")
     fewest: int = tuned(4, "frames", "a shorter sum is not worth its cost")

@@ -17,7 +17,7 @@ from .filters import blur
 # %% ../../nbs/segmentation/rests.ipynb #f30856e0
 class RestParameters(Parameters, set_on="simulated hopping rods at 2.5 electrons a pixel, and pure noise"):
     patch: float = tuned(1.6, "cells", "the blur over which the evidence of a change is averaged")
-    penalty: float = tuned(1.4, "noise variances", "the gain that a cut must bring")
+    penalty: float = tuned(0.14, "noise variances", "times the root of the frames, what a cut must gain beyond 1")
     smooth: float = tuned(3.0, "cells", "the blur of the map of the noise")
     quietest: float = tuned(0.4, "share of the mean variance", "no place is taken to have less noise")
 
@@ -37,9 +37,10 @@ def resting_blocks(sums: Array, sizes: Array, own: int, grain: Array) -> Array:
     """For each block and place, whether the block lies in the same run as block `own`."""
     count, scaled = len(sums), (sums - sums[own] * sizes[:, None, None]) / np.sqrt(noise_variance(sums, sizes, grain))
     totals, frames = np.cumsum([0 * scaled[0], *scaled], axis=0), np.cumsum([0, *sizes]).tolist()
+    penalty = 1 + RESTS.penalty * frames[-1] ** 0.5
 
     def gain(a: int, b: int) -> Array:
-        return blur((totals[b] - totals[a]) ** 2 / (frames[b] - frames[a]), RESTS.patch) - RESTS.penalty
+        return blur((totals[b] - totals[a]) ** 2 / (frames[b] - frames[a]), RESTS.patch) - penalty
 
     before, after = {0: totals[0]}, {count: totals[0]}
     for b in range(1, own + 1):

@@ -48,7 +48,7 @@ class Summing:
 
     @property
     def cell(self) -> int:
-        return max(round(self.width / SUMS.cells), 1)
+        return max(min(round(self.width / SUMS.cells), min(self.cleaner.region[2:]) // 8), 1)
 
     @property
     def group(self) -> int:
@@ -75,13 +75,19 @@ class _Layer(NamedTuple):
     stored: Array
 
 
+def _in_cells(image: Array, cell: int) -> Array:
+    """The mean of each whole cell. A part of a cell would be noisier than the rest."""
+    return shrink(image[: len(image) // cell * cell, : image.shape[1] // cell * cell], cell)
+
+
 def _enlarged(coarse: Array, cell: int, shape: tuple[int, ...]) -> Array:
-    return cv2.resize(coarse, None, fx=cell, fy=cell)[: shape[0], : shape[1]]
+    padded = cv2.copyMakeBorder(coarse, 0, 1, 0, 1, cv2.BORDER_REPLICATE)
+    return cv2.resize(padded, None, fx=cell, fy=cell)[: shape[0], : shape[1]]
 
 
 def _layer(summing: Summing, frame: Array, stored: Array) -> _Layer:
     image = replace(summing.cleaner, arrows=0.0)(frame)[0]
-    coarse = shrink(image, summing.cell)
+    coarse = _in_cells(image, summing.cell)
     surface = fit_surface(coarse, np.ones_like(coarse), 2)
     noise = float(np.abs(coarse - cv2.blur(coarse, (3, 3))).mean())
     return _Layer(image - _enlarged(surface, summing.cell, image.shape), coarse - surface, surface, noise, stored)
@@ -109,8 +115,8 @@ def _blend(summing: Summing, sums: list[Array], sizes: Array, own: int) -> tuple
     if len(sums) == 1:
         total, count = sums[0], np.ones_like(sums[0])
     else:
-        grain = shrink((sums[own] - blur(sums[own], max(summing.cell / 4, 0.8))) ** 2, summing.cell)
-        same = resting_blocks(np.array([shrink(each, summing.cell) for each in sums]), sizes, own, grain)
+        grain = _in_cells((sums[own] - blur(sums[own], max(summing.cell / 4, 0.8))) ** 2, summing.cell)
+        same = resting_blocks(np.array([_in_cells(each, summing.cell) for each in sums]), sizes, own, grain)
         total, shares = np.zeros_like(sums[0]), np.array([blur(each, 1.0) for each in same.astype(np.float32)])
         for block, share in zip(sums, shares, strict=True):
             cv2.accumulateProduct(block, _enlarged(share, summing.cell, total.shape), total)

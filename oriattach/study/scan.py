@@ -37,6 +37,7 @@ from ..tracking.joins import JoinedPair
 from ..tracking.movie import TrackedMovie, track_movie
 from ..tracking.quality import track_measures
 from ..tracking.record import OutlineRecord, pack, unpack
+from ..tracking.screening import focus_drift
 
 # %% ../../nbs/study/scan.ipynb #d87c6688
 def chosen_settings(setup: Setup, span: range, masked: bool = False) -> dict[str, Any]:
@@ -227,10 +228,13 @@ def scan_movie(
     assert source is not None
     work, record = _Work(movie, masks, segmenter, options.contact), _empty_record(segmenter, source)
 
+    looks: list[tuple[float, float]] = []
+
     def arriving() -> Iterator[tuple[int, SegmentedFrame]]:
         for block in mapper(call, map(work.task, stretches(span, segmenter.grid.box[2:]))):
             record.blocks.write(block)
             yield from (frames := list(unpack(block)))
+            looks.extend((frame.edge, frame.width) for _, frame in frames)
             if progress:
                 progress(len(frames))
 
@@ -239,6 +243,8 @@ def scan_movie(
         mapper = map  # the tasks that are left would each carry the whole array
     shown, table = _shown(record, tracked, span), _frame_table(tracked)
     measures = track_measures(tracked) | segmenter_measures(setup, movie, shown, mapper)
+    if segmenter.appearance:
+        measures["focus"] = focus_drift(looks, setup.summing.count if setup.summing else 1)
     jitter = ("jitter",) * (measures.get("jitter", 0) > JITTER)
     pairs = [replace(pair, flags=pair.flags + jitter) for pair in tracked.merges]
     merges, touches = _cut_out(work, pairs, tracked.touches, mapper)
