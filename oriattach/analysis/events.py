@@ -26,7 +26,7 @@ from ..geometry.categories import Category, categorize
 
 # %% ../../nbs/analysis/events.ipynb #ec197b89
 ROUND = frozenset({"round_a", "round_b"})
-REMARKS = frozenset({"at_rest", "hinged"})  # flags that do not leave an event out
+REMARKS = frozenset({"at_rest"})  # flags that do not leave an event out
 FLAGS = {
     "round_a": "Particle a is too round to have a direction, so its angle is not used.",
     "round_b": "Particle b is too round to have a direction, so its angle is not used.",

@@ -26,7 +26,6 @@ FLAGS = {
     "multiple": "Three or more particles joined in the same frame. The two largest are shown.",
     "unconfirmed": "The pair was not seen to move as one, and in this movie a contact of its age may well be a touch.",
     "at_rest": "Neither particle moved again, so the pair itself cannot show whether it is bonded.",
-    "hinged": "The two stayed joined to the end, but went on turning. The angles are those of their first contact.",
     "separated": "The pair was bonded, but later came apart.",
     "fleeting": "The two were never seen in another pose, so they may have been one all along.",
     "loose": "The pair does not move as one. It slides, hinges, or one particle passes over the other.",

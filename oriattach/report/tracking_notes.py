@@ -53,6 +53,7 @@ _SKIPS = {
 _IGNORED = {
     "touch": "Touches after which the particles came apart again",
     "speck": "Specks that joined a particle",
+    "vanished": "Particles that were lost as soon as they touched another",
     "dissolved": "Particles that shrank away beside a neighbor",
 }
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..geometry.particles import Array, median
 from ..parameters import Parameters, tuned
-from .contacts import CONTACTS, Contact, contacts_of, judged_holds
+from .contacts import Contact, contacts_of, judged_holds
 from .holds import pairs_of, tolerances
 from .lineage import Lineage
 
@@ -22,9 +22,7 @@ class BondParameters(Parameters, set_on="simulated crowds that hop, jostle or pa
     doubt: float = tuned(0.15, "probability", "a contact that is more likely to be a touch is not confirmed")
     hop: float = tuned(4.0, "tolerances", "a longer step of a particle that is mostly at rest is a hop")
     hops: int = tuned(5, "steps", "with so many, the particles of a movie rest and hop")
-    loose: int = tuned(4, "frames", "a pair that touches for so long in no one pose is loose")
-    hinged: int = tuned(20, "frames", "a loose pair that has been joined for so long may be bonded at a hinge")
-    deep: float = tuned(0.25, "particle sizes", "unless one reaches deeper into the other")
+    loose: int = tuned(4, "frames", "a pair that is joined for so long before its last pose may be loose")
     fused: int = tuned(10, "frames", "a fused aggregate that parts sooner was only a touch")
     crumb: float = tuned(0.15, "share of its area", "a smaller piece that comes off a particle is no break-up")
     steady_gap: int = tuned(8, "frames", "a pair that moves as one across a gap for so long may be bonded across it")
@@ -37,9 +35,8 @@ BONDS = BondParameters()
 # %% ../../nbs/tracking/bonds.ipynb #7b590a0c
 def lasted(slips: Array, age: int) -> float:
     """How many of some holds that ended had lasted to an age. Beyond the longest, a geometric law carries on."""
-    if not len(slips):
-        return 0.0
-    return float(max(np.count_nonzero(slips >= age), len(slips) * (1 - 1 / slips.mean()) ** (age - 1)))
+    tail = len(slips) * (1 - 1 / slips.mean()) ** (age - 1) if len(slips) > 2 else 0
+    return float(max(np.count_nonzero(slips >= age), tail))
 
 
 def doubt(age: int, slips: Array, standing: Array, hopping: bool = False) -> float:
@@ -64,6 +61,7 @@ class Evidence:
     bonds: dict[Contact, tuple[str, ...]] = field(default_factory=dict)  # those that formed in the movie, with flags
     older: list[Contact] = field(default_factory=list)  # pairs that were in contact when they were first seen
     touches: list[Contact] = field(default_factory=list)
+    vanished: list[Contact] = field(default_factory=list)  # a member was lost before the contact had shown anything
     pieces: list[int] = field(default_factory=list)  # members that came off another
     gaps: dict[tuple[int, int], float] = field(default_factory=dict)  # across which two members moved as one
 
@@ -110,41 +108,39 @@ def _gather(lineage: Lineage, blur: float, bond_gap: float) -> tuple[list[Contac
     return contacts, found
 
 # %% ../../nbs/tracking/bonds.ipynb #931dbee7
-def _hinged(contact: Contact, touches: Array, standing: Array) -> bool:
-    """Whether a pair stayed joined, side against side, for longer than the touches of its movie make likely."""
-    rows = np.arange(contact.first, contact.last + 1)
-    if len(rows) < BONDS.hinged or contact.pair.joined[rows].mean() < CONTACTS.steady:
-        return False
-    depth = -contact.pair.gap[rows].min() / np.sqrt(contact.pair.seen["area"].min())
-    return bool(depth < BONDS.deep and doubt(len(rows), touches, standing) <= BONDS.doubt)
-
-
-def _flags(contact: Contact, unsure: bool, hopping: bool, persistence: int | None) -> tuple[str, ...]:
-    loose = unsure and contact.last + 1 - contact.first >= max(BONDS.loose, 2 * contact.age)
+def _as_listed(
+    contact: Contact, unsure: bool, hopping: bool, persistence: int | None
+) -> tuple[Contact, tuple[str, ...]]:
+    """A contact with its flags. One that never settled in a pose is dated from when it was first joined."""
+    joined = contact.first + np.flatnonzero(contact.pair.joined[contact.first : contact.last + 1])
+    sliding = np.count_nonzero(joined < contact.held[0]) if contact.first else 0
+    loose = sliding >= BONDS.loose and (unsure or (bool(persistence) and not contact.moved and sliding > contact.age))
     raised = {"loose": loose, "unconfirmed": unsure and not loose, "at_rest": hopping and not contact.moved}
     raised |= {"separated": contact.parted and not persistence, "fleeting": not contact.new}
-    return tuple(name for name, wanted in raised.items() if wanted)
+    flags = tuple(name for name, wanted in raised.items() if wanted)
+    return replace(contact, held=joined[: BONDS.loose]) if loose else contact, flags
 
 
 def weigh(lineage: Lineage, blur: float = 0.0, bond_gap: float = 0.0, persistence: int | None = None) -> Evidence:
     """Sort the contacts of a movie. The options are those of `analyze`, in pixels of the lineage."""
-    (contacts, found), hopping, formed = _gather(lineage, blur, bond_gap), is_hopping(lineage), []
+    (contacts, found), hopping, formed = _gather(lineage, blur, bond_gap), is_hopping(lineage), list[Contact]()
     for each in contacts:
         touch = each.parted and (each.age < persistence if persistence else not each.moved)
         (found.older if not each.held[0] else found.touches if touch else formed).append(each)
     slips = np.array([length for each in (*found.touches, *formed) for length in each.slips])
     ages = np.array([np.inf if each.moved else each.age for each in formed if not each.parted])
-    lengths = [np.array([each.last + 1 - each.first for each in kind]) for kind in (found.touches, formed)]
-    least = min(persistence or 2, max(len(np.unique(lineage.sightings["frame"])) - 1, 1))
+    frames = np.unique(lineage.sightings["frame"])
+    least = min(persistence or 2, max(len(frames) - 1, 1))
     for each in formed:
-        unsure = each.age < least or not (
-            persistence or each.moved or doubt(each.age, slips, ages, hopping) <= BONDS.doubt
+        shown = persistence or each.moved or doubt(each.age, slips, ages, hopping) <= BONDS.doubt
+        unsure, lost = (
+            each.age < least or not shown,
+            each.frame(-1) + 1 < frames[-1] and each.members[0] not in lineage.heirs,
         )
-        if unsure and not hopping and each.first and _hinged(each, *lengths):
-            rows = each.first + np.flatnonzero(each.pair.joined[each.first : each.last + 1])
-            found.bonds[replace(each, held=rows[: BONDS.loose], age=len(rows))] = ("hinged",)
+        if unsure and lost:
+            found.vanished.append(each)
         else:
-            found.bonds[each] = _flags(each, unsure, hopping, persistence)
+            found.bonds.update([_as_listed(each, unsure, hopping, persistence)])
     return found
 
 # %% ../../nbs/tracking/bonds.ipynb #f4e0844a

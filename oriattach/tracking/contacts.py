@@ -15,7 +15,7 @@ import numpy as np
 
 from ..geometry.particles import Array, median
 from ..parameters import Parameters, tuned
-from .holds import Pair, find_holds
+from .holds import Pair
 
 # %% ../../nbs/tracking/contacts.ipynb #e25d7d73
 class ContactParameters(Parameters, set_on="simulated rods in a liquid cell, real sintering and bacteria"):
@@ -44,7 +44,7 @@ def _judged(pair: Pair, rows: Array, blur: float, bond_gap: float) -> Hold:
     joined, moved = pair.joined[rows], pair.moved(rows)
     gap, share = float(median(pair.gap[rows])) - (not blur), joined[joined.argmax() :].mean()
     widest = max(bond_gap, CONTACTS.blurs * blur)
-    close = gap < widest + pair.tolerance
+    close = gap < widest + pair.tolerance or (joined & (pair.seen["company"][rows, 0] == 2)).mean() >= CONTACTS.joined
     touching = (close and share >= CONTACTS.joined) or bool(bond_gap and gap <= bond_gap)
     touching |= moved and close and bool(share or (blur and gap < widest))
     return Hold(rows, gap, moved, touching, not close or not (touching or widest))
@@ -53,13 +53,21 @@ def _judged(pair: Pair, rows: Array, blur: float, bond_gap: float) -> Hold:
 def judged_holds(pair: Pair, blur: float = 0.0, bond_gap: float = 0.0) -> list[Hold]:
     """A pair's holds in order. `blur` is that of the segmentation, or 0 for masks, whose rims run half a pixel inside."""
     holds: list[Hold] = []
-    for rows in find_holds(pair.poses, pair.tolerance):
+    for rows in pair.holds():
         if len(rows) >= CONTACTS.long and (earlier := [k for k, each in enumerate(holds) if each.moved]):
             change = pair.poses[rows].mean(axis=0) - pair.poses[holds[earlier[-1]].rows].mean(axis=0)
             if np.linalg.norm(change) < CONTACTS.same_pose * pair.tolerance:
                 holds, rows = holds[: earlier[-1]], np.r_[holds[earlier[-1]].rows, rows]
         holds.append(_judged(pair, rows, blur, bond_gap))
-    return holds
+    return [each for hold in holds for each in (_with_bounces(pair, hold, blur, bond_gap) if hold.apart else [hold])]
+
+
+def _with_bounces(pair: Pair, hold: Hold, blur: float, bond_gap: float) -> Iterator[Hold]:
+    """A hold in which a pair is apart, cut wherever the pair strays from it and touches."""
+    span = np.arange(hold.rows[0], hold.rows[-1] + 1)
+    strays = pair.joined[span] & ~np.isin(span, hold.rows) if len(span) > len(hold.rows) else np.zeros(1, bool)
+    for rows in np.split(span, np.flatnonzero(np.diff(strays)) + 1) if strays.any() else [hold.rows]:
+        yield _judged(pair, rows, blur, bond_gap) if strays[rows[0] - span[0]] else hold._replace(rows=rows)
 
 # %% ../../nbs/tracking/contacts.ipynb #98b3ce9a
 @dataclass(frozen=True, eq=False)

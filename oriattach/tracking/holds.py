@@ -24,6 +24,7 @@ from .rims import as_points
 class HoldParameters(Parameters, set_on="simulated rods in a liquid cell, and crowds that wander or jostle"):
     least: float = tuned(0.04, "particle sizes", "a relative pose may always change by this much")
     noise: float = tuned(3.0, "misfits of the outlines", "and by this much more, added as squares")
+    hidden: float = tuned(1.5, "factor", "by which it may change more in a larger cluster, where less of a rim shows")
     stray: float = tuned(1.3, "frames", "how many frames in the pose make up for one that is not")
     strays: int = tuned(10, "frames", "a hold is not followed back across more frames that are not in the pose")
     travel: float = tuned(3.0, "tolerances", "a pair that goes so far in one pose has moved as one")
@@ -70,7 +71,7 @@ def tolerances(lineage: Lineage) -> Array:
 
 # %% ../../nbs/tracking/holds.ipynb #0037d955
 @kernel
-def _label_holds(poses: Array, limit: float, stray: float, strays: int, label: Array) -> None:
+def _label_holds(poses: Array, limits: Array, stray: float, strays: int, label: Array) -> None:
     """From the end back, give each row the first row of its hold, or -1 if it strays from the hold that it lies in."""
     last, mean = len(poses) - 1, np.empty(poses.shape[1])
     while last >= 0:
@@ -80,7 +81,7 @@ def _label_holds(poses: Array, limit: float, stray: float, strays: int, label: A
             for k in range(len(mean) * (count > 0)):
                 square += (poses[row, k] - mean[k]) ** 2
             label[row] = -1
-            if square < limit**2:
+            if square < limits[row] ** 2:
                 count, score, label[row] = count + 1, score + 1, 0
                 for k in range(len(mean)):
                     mean[k] = poses[row, k] if count == 1 else mean[k] + (poses[row, k] - mean[k]) / count
@@ -95,9 +96,9 @@ def _label_holds(poses: Array, limit: float, stray: float, strays: int, label: A
         last = first - 1
 
 
-def find_holds(poses: Array, limit: float) -> list[Array]:
-    """The rows of each stretch in which some poses stay within a limit of their mean, less the rows that stray."""
-    _label_holds(poses, limit, HOLDS.stray, HOLDS.strays, label := np.empty(len(poses), int))
+def find_holds(poses: Array, limits: Array) -> list[Array]:
+    """The rows of each stretch in which some poses stay within their limits of their mean, less the rows that stray."""
+    _label_holds(poses, limits, HOLDS.stray, HOLDS.strays, label := np.empty(len(poses), int))
     rows = np.flatnonzero(label >= 0)
     return np.split(rows, np.flatnonzero(np.diff(label[rows])) + 1)
 
@@ -116,6 +117,11 @@ class Pair:
     def joined(self) -> Array:
         """Where the two share an outline."""
         return np.asarray((self.seen["blob"][:, 0] == self.seen["blob"][:, 1]) & np.isfinite(self.gap))
+
+    def holds(self) -> list[Array]:
+        """The rows of each hold."""
+        hidden = self.seen["company"].max(axis=1) > 2
+        return find_holds(self.poses, self.tolerance * np.where(hidden, HOLDS.hidden, 1))
 
     def moved(self, hold: Array) -> bool:
         """Whether both went far during a hold. A median of three ignores a single bad place."""

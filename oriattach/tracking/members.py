@@ -52,7 +52,8 @@ def expect(members: Array, last: LinkedFrame, frame: LinkedFrame) -> tuple[Expec
     alike &= ~alone | (np.abs(starts[scene, 1, 1]) < np.sqrt(members["area"])) | (frame.growth != last.growth)
     sure = np.where(alike | (alone & ~members["whole"]), only[scene], -1)
     rims, size = placed_rims(members), np.sqrt(members["area"], dtype=float)
-    return Expected(rims, size, group, members["held"], starts[scene], scene, np.where(alone, sure, -1)), now, sure
+    held = np.where(members["missed"] > 0, MEMBERS.patience, members["held"])  # a missing one is expected where it was
+    return Expected(rims, size, group, held, starts[scene], scene, np.where(alone, sure, -1)), now, sure
 
 # %% ../../nbs/tracking/members.ipynb #099b55fe
 def _main_outlines(claims: Claims, edges: Edges, count: int) -> Array:

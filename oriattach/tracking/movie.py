@@ -109,7 +109,8 @@ def track_movie(
     pairs = joined_pairs(listed + touches, Sightings(lineage, tracks, used, record.blur), record.frames())
     flags = [evidence.bonds[join.contact] for join in listed]
     merges = with_flags(pairs[: len(listed)], flags, len(used))
-    ignored = Counter(reasons.values()) + Counter(touch=len(evidence.touches), flicker=evidence.flickers)
+    ignored = Counter(reasons.values())
+    ignored += Counter(touch=len(evidence.touches), flicker=evidence.flickers, vanished=len(evidence.vanished))
     return TrackedMovie(
         record.grid,
         frames,

@@ -7,6 +7,7 @@ __all__ = ['Paths', 'find_paths']
 
 # %% ../../nbs/tracking/paths.ipynb #9ad65e05
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -49,15 +50,11 @@ def _union(rims: list[Array]) -> Array:
 
 def _shapes(lineage: Lineage, tracks: Array, sighting: Array, members: Array) -> Array:
     """The outline of each track in its middle sighting, among those that show the most members and no edge."""
-    whole = np.bincount(sighting, lineage.sightings["edge"]) == 0
-    rank = pd.DataFrame({"track": tracks, "rank": members + whole / 2})
-    best = rank[rank["rank"] == rank.groupby("track")["rank"].transform("max")].groupby("track").indices
-    chosen, order = (
-        np.flatnonzero(rank["rank"] == rank.groupby("track")["rank"].transform("max")),
-        np.argsort(sighting, kind="stable"),
-    )
-    rows = np.split(order, members.cumsum()[:-1])
-    return np.array([_union([*map(lineage.rim, rows[chosen[each[len(each) // 2]]])]) for each in best.values()])
+    rank = pd.Series(members + (np.bincount(sighting, lineage.sightings["edge"]) == 0) / 2)
+    best = np.flatnonzero(rank == rank.groupby(tracks).transform("max"))
+    chosen = [best[each[len(each) // 2]] for each in pd.Series(best).groupby(tracks[best]).indices.values()]
+    order, ends = np.argsort(sighting, kind="stable"), members.cumsum()
+    return np.array([_union([*map(lineage.rim, order[ends[k] - members[k] : ends[k]])]) for k in chosen])
 
 # %% ../../nbs/tracking/paths.ipynb #86ae149e
 _MISSING = 0.1  # of a cluster's area; with more of it unseen, its centroid means nothing
@@ -85,9 +82,10 @@ def find_paths(
     center = mean(seen["center"])
     arm = seen["center"] - center[sighting]
     size, axis = np.sqrt(mean(spread + np.abs(arm) ** 2).real), mean(stretch * seen["turn"] ** 2 + arm**2)
-    lobes = rim_harmonics(lineage.rims)[seen["shape"], 3:] * seen["turn"][:, None] ** np.arange(3, 7)
-    directions = np.angle([axis, *map(mean, lobes.T)]).T
-    view = frames.set_index("frame").loc[frame]
+    harmonics = rim_harmonics(lineage.rims).astype(np.complex64)
+    lobes = (mean(harmonics[seen["shape"], n] * seen["turn"] ** n) for n in range(3, 7))
+    directions = np.column_stack([np.angle(each).astype(np.float32) for each in chain([axis], lobes)])
+    view = frames.set_index("frame")[["drift_x", "drift_y", "zoom"]].loc[frame]
     xy = grid.origin + grid.step * view[["zoom"]].to_numpy() * (
         as_points(center) + view[["drift_x", "drift_y"]].to_numpy()
     )

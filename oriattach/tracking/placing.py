@@ -18,7 +18,8 @@ from .rims import Bodies, Claims, Edges, claim, normals, place
 class PlacingParameters(Parameters, set_on="simulated rods in a liquid cell, Brownian crowds and real bacteria"):
     far: float = tuned(2.0, "particle sizes", "how far away a member that fits badly is sought")
     binding: float = tuned(0.4, "share of its rim", "a member that shows less cannot keep others from its points")
-    lost: float = tuned(0.55, "share of their rims", "a group whose members show less is sought as a whole")
+    lost: float = tuned(0.55, "share of their rims", "a group or a member that shows less is sought first")
+    good: float = tuned(0.8, "share of its rim", "a member that shows so much is never sought")
     move_cost: float = tuned(0.03, "score", "what a move costs, for each unit of log(1 + (move / reach)²)")
     firm_cost: float = tuned(0.13, "score", "the same, for a member that has long kept its place in a group")
     firm: int = tuned(4, "frames", "for how long it must have kept it")
@@ -94,15 +95,20 @@ class _Placing:
         """The points that a member which fits badly may have gone to."""
         return _unexplained(self.owners() < 0, self.edges, float(self.members.size.min()))
 
-    def move(self, chosen: Array, body: Array, starts: Array, cost: Array, seek: bool) -> None:
-        """Place some members, as one rigid body for each run of equal numbers in `body`."""
+    def move(self, chosen: Array, body: Array, starts: Array, cost: Array, enough: float) -> None:
+        """Place some members, as one rigid body for each run of equal numbers in `body`.
+
+        A body whose score is not `enough` is sought among the loose ends.
+        """
         members, ends = self.members, np.flatnonzero(np.r_[True, np.diff(body) != 0, True])
         number, first = np.r_[np.full(len(self.shown), len(ends)), -1], chosen[ends[:-1]]
         number[chosen] = np.arange(len(first)).repeat(np.diff(ends))
         rest = members.size[first], starts[ends[:-1]], members.scene[first], members.home[first], cost[first]
         bodies = Bodies(members.rims[chosen], self.facing[chosen], ends, *rest)
-        targets = self.loose_ends() if seek else np.zeros(len(self.edges.z), bool)
-        motions, scores = place(bodies, self.edges, self.scenes, number[self.owners()], targets, PLACING.far * seek)
+        targets = self.loose_ends() if enough else np.zeros(len(self.edges.z), bool)
+        motions, scores = place(
+            bodies, self.edges, self.scenes, number[self.owners()], targets, PLACING.far * bool(enough), enough
+        )
         self.motions[chosen], self.shown[chosen] = motions[number[chosen]], scores[number[chosen]]
         turn, shift = self.motions.T[..., None]
         order = self.shown + (members.home >= 0)
@@ -125,16 +131,19 @@ def locate(members: Expected, edges: Edges, scenes: Array) -> Located:
     """Place all members in a frame. `scenes` has the scene of each outline."""
     found, group, still = _Placing(members, edges, scenes), members.group, members.starts[:, 0]
     cost, count = np.full(len(group), PLACING.move_cost), np.bincount(group)[group]
-    found.move(np.arange(len(group)), group, members.starts, cost, seek=False)
+    found.move(np.arange(len(group)), group, members.starts, cost, 0.0)
     lost = np.flatnonzero((count > 1) & (np.bincount(group, found.shown)[group] < PLACING.lost * count))
     if len(lost) and found.loose_ends().any():
-        found.move(lost, group[lost], np.stack([still, found.motions], axis=1)[lost], cost, seek=True)
+        found.move(lost, group[lost], np.stack([still, found.motions], axis=1)[lost], cost, PLACING.lost)
     rigid, cost = found.motions.copy(), np.where(members.held >= PLACING.firm, PLACING.firm_cost, cost)
     starts = np.stack([rigid, still], axis=1)
     if len(chosen := np.flatnonzero((members.home < 0) | (found.shown < PLACING.lost))):
-        found.move(chosen, chosen, starts[chosen], cost, seek=True)
-    if len(chosen := np.flatnonzero(found.shown < PLACING.binding)) and found.loose_ends().any():
-        found.move(chosen, chosen, starts[chosen], cost, seek=True)  # those that lost their place to another
+        found.move(chosen, chosen, starts[chosen], cost, PLACING.lost)
+    unsettled = np.isin(members.scene, scenes[edges.blob[found.loose_ends()]]) | (members.home < 0) & (
+        found.shown < PLACING.binding
+    )
+    if len(chosen := np.flatnonzero(unsettled & (found.shown < PLACING.good))):
+        found.move(chosen, chosen, np.stack([rigid, found.motions], axis=1)[chosen], cost, PLACING.good)
     turn, shift = (found.motions - rigid).T[..., None]
     slipped = np.abs(turn * members.rims[:, ::8] + shift).mean(axis=1)
     kept = (count > 1) & ((slipped < PLACING.kept * members.size) | (found.shown < PLACING.binding))

@@ -23,7 +23,6 @@ class RimParameters(Parameters, set_on="simulated rods in a liquid cell, and Bro
     soft: float = tuned(0.07, "particle sizes", "the misfit at which a point counts half")
     least_soft: float = tuned(0.7, "px", "the same, for a small particle")
     elsewhere: float = tuned(0.8, "share", "how much a point counts if the links put the particle elsewhere")
-    good: float = tuned(0.8, "score", "a particle that fits so well is not sought elsewhere")
 
 
 RIMS = RimParameters()
@@ -273,14 +272,16 @@ def _place(bodies: Bodies, edges: Edges, scenes: Array, owner: Array, targets: A
         found[b, 0], found[b, 1], found[b, 2] = turn, center - turn * middle, score
 
 
-def place(bodies: Bodies, edges: Edges, scenes: Array, owner: Array, targets: Array, far: float) -> tuple[Array, Array]:
+def place(
+    bodies: Bodies, edges: Edges, scenes: Array, owner: Array, targets: Array, far: float, good: float
+) -> tuple[Array, Array]:
     """The best motion (turn, shift) of each body, and its score from 0 to 1. `scenes` has the scene of each outline.
 
-    A body uses the points whose `owner` is itself or -1. If it fits badly, it is sought at the points that are
+    A body uses the points whose `owner` is itself or -1. If its score is not `good`, it is sought at the points that are
     `targets`, in its scene or up to `far` sizes away.
     """
     found = np.empty((len(bodies.size), 3), complex)
-    rule = float(far), RIMS.reach, RIMS.soft, RIMS.least_soft, RIMS.elsewhere, RIMS.good
+    rule = float(far), RIMS.reach, RIMS.soft, RIMS.least_soft, RIMS.elsewhere, float(good)
     _place(bodies, edges, scenes, owner, targets, rule, found)
     return found[:, :2], found[:, 2].real
 
