@@ -8,6 +8,7 @@ import pytest
 from PIL import Image
 
 import oriattach as oa
+from oriattach.io.reading import open_movie
 from oriattach.simulate.faults import FAULTS, faulty_movie
 from oriattach.simulate.movies import Camera
 from oriattach.simulate.scoring import grade
@@ -22,6 +23,8 @@ NOTES = {
     "defocus": "focus",
     "round field": "round or masked",
     "letterbox": "was cut off",
+    "dead lines": "dead or hot",
+    "enlarged pixels": "was enlarged",
 }
 
 
@@ -33,7 +36,7 @@ def kept(study):
     return study.events.frame[study.events.keep].tolist()
 
 
-@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize("fault", [fault for fault in FAULTS if fault not in ("counting", "lasting defocus")])
 def test_a_fault_is_bridged_or_named(fault):
     simulated = faulty_movie(fault, 100)
     study = analyze(simulated.movie)
@@ -42,6 +45,21 @@ def test_a_fault_is_bridged_or_named(fault):
     )
     assert study.reliable == (fault != "jitter") or fault == "crowd"
     assert NOTES.get(fault, "") in " ".join(study.notes)
+
+
+@pytest.mark.parametrize("seed", [100, 101])
+def test_a_counter_shows_its_merges_in_sums_of_frames(seed):
+    simulated = faulty_movie("counting", seed)
+    study = analyze(simulated.movie)
+    assert grade(study.events, simulated.truth, study.reliable, degrees=25) != "wrong"
+    assert study.reliable and len(kept(study)) >= 3 and "frames were added up" in " ".join(study.notes)
+
+
+@pytest.mark.parametrize("seed", range(100, 106))
+def test_a_focus_that_drifts_for_good_is_harmless_or_named(seed):
+    simulated = faulty_movie("lasting defocus", seed)
+    study = analyze(simulated.movie)
+    assert grade(study.events, simulated.truth, study.reliable) == "right" or "The focus drifts" in repr(study)
 
 
 @pytest.mark.parametrize("fault", ["flash", "reversal", "zoom", "double exposure"])
@@ -137,7 +155,7 @@ def test_a_movie_in_which_nothing_is_seen_is_not_reliable():
 # ---- Sample data
 
 TROUBLE = ["title_card_one_frame", "bright_first_frame", "contrast_reversal", "double_exposure", "magnification_up"]
-TROUBLE += ["polygon_roi_zeroed", "beam_disc", "dense_field", "arrows", "scan_jitter"]
+TROUBLE += ["polygon_roi_zeroed", "beam_disc", "dense_field", "arrows", "scan_jitter", "dead_lines"]
 
 
 @pytest.mark.parametrize("name", TROUBLE)
@@ -147,6 +165,25 @@ def test_faults_from_another_simulator(data, name):
     true = len((folder / "truth.csv").read_text().strip().splitlines()[1:])
     assert len(kept(study)) == (0 if name in ("arrows", "scan_jitter") else true)
     assert study.reliable == (name not in ("dense_field", "scan_jitter"))
+
+
+def test_a_counter_and_a_lasting_defocus_from_another_simulator(data):
+    study = analyze(data / "trouble" / "counting_frames" / "movie.tif")
+    lasting = study.events[~study.events["flags"].str.contains("separated")]
+    assert study.reliable and lasting.frame.tolist() == pytest.approx([90, 100, 110], abs=5)
+    assert "The focus drifts" in repr(analyze(data / "trouble" / "defocus_spell" / "m.tif"))
+
+
+@pytest.mark.parametrize("zoom", [3, 3.4, 4])
+def test_a_real_movie_in_a_zoomed_window(data, zoom):
+    frames = open_movie(data / "sintering" / "movie.tif").frames(0, 6)
+    study = analyze(
+        [
+            cv2.resize(each[:200, :260], None, fx=zoom, fy=zoom, interpolation=cv2.INTER_NEAREST)[1:, 2:]
+            for each in frames
+        ]
+    )
+    assert study.events.frame.tolist() in ([1], [2]) and "was enlarged" in " ".join(study.notes)
 
 
 def test_footage(data):

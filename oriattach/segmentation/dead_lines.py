@@ -28,8 +28,8 @@ LINES = LineParameters()
 
 
 def dead_rows(images: Sequence[Array]) -> list[int]:
-    """The rows that stand out along their whole length in some float32 frames. Those at the border are left alone."""
-    if min(images[0].shape) < LINES.shortest:
+    """The rows that stand out along their whole length in two or more float32 frames."""
+    if len(images) < 2 or min(images[0].shape) < LINES.shortest:
         return []
     means = np.array([cv2.resize(each, (LINES.pieces, len(each)), interpolation=cv2.INTER_AREA) for each in images])
     each = means - ndimage.median_filter(means, (1, 2 * LINES.thickest + 1, 1), mode="nearest")
@@ -38,6 +38,7 @@ def dead_rows(images: Sequence[Array]) -> list[int]:
     spread = 1.48 * np.median(np.abs(np.diff(means.mean(axis=0), axis=0))) / np.sqrt(2) + 1e-3 * np.ptp(means)
     always = (np.median(each * sign, axis=2) > np.median(excess, axis=1) / 4).all(axis=0)
     strong = np.median(excess, axis=1) > LINES.typical * spread
+    strong[: LINES.thickest] = strong[-LINES.thickest :] = False
     return list(np.flatnonzero(always & strong & (np.sort(excess)[:, 1] > LINES.weakest * spread)).tolist())
 
 # %% ../../nbs/segmentation/dead_lines.ipynb #f4f35b94

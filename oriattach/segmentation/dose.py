@@ -21,7 +21,7 @@ class DoseParameters(Parameters, set_on="simulated hopping rods, Brownian crowds
     seen: float = tuned(0.014, "share of the contrast", "the noise over a particle at which it is seen well enough")
     clear: float = tuned(0.005, "share of the contrast", "the noise over a particle that does not move its outline")
     quiet: float = tuned(0.08, "share of the contrast", "a picture with less noise after its blur needs no sum")
-    fewest: int = tuned(4, "frames", "a shorter sum is not worth its cost")
+    fewest: int = tuned(5, "frames", "a shorter sum is not worth its cost")
     short: int = tuned(11, "frames", "the longest sum that only makes the particles clearer")
     longest: int = tuned(63, "frames", "the longest sum that is chosen")
     hop: float = tuned(3.0, "median steps", "a longer step is a hop")
@@ -29,9 +29,11 @@ class DoseParameters(Parameters, set_on="simulated hopping rods, Brownian crowds
     swell: float = tuned(0.25, "log of area", "an outline that changes more does not show a step")
     steps: int = tuned(200, "steps", "so many are enough to tell")
     pairs: int = tuned(20, "pairs of frames", "and no more are read")
+    faint: float = tuned(0.2, "share of the contrast", "if a sum leaves more noise, its spots are not believed")
     width: float = tuned(16.0, "px", "the particle width that is assumed until one is seen")
-    lone_blur: float = tuned(0.14, "particle widths", "the most blur that makes up for a lack of frames")
-    blur: float = tuned(0.7, "share of that blur", "the least blur of a sum, whose noise is uneven")
+    lone_blur: float = tuned(0.85, "share of a single frame's blur", "what makes up for a lack of frames")
+    blind_blur: float = tuned(0.25, "particle widths", "a single frame's blur, if it shows no particle")
+    blur: float = tuned(0.1, "particle widths", "the least blur of a sum, whose noise is uneven")
 
 
 DOSE = DoseParameters()

@@ -21,47 +21,50 @@ class BlockParameters(Parameters, set_on="simulated zooms of 2 to 8 with JPEG an
     fewest: int = tuned(24, "blocks", "the fewest that fit across the picture")
     coherence: float = tuned(0.3, "share", "the least coherence of the seams")
     harmonic: float = tuned(0.75, "share of the highest peak", "a lower peak is not the size of the blocks")
-    square: float = tuned(0.02, "share", "how much a block's height and width may differ")
+    compressed: float = tuned(0.8, "share", "the same for blocks of 8 px, which compression makes too")
+    far: int = tuned(8, "seams", "the steps of an edge or of noise are not alike over such a distance")
     lattice: float = tuned(0.25, "share", "steps that repeat with more of their power belong to a lattice")
 
 
 BLOCKS = BlockParameters()
 _FINER = 16  # the spectrum is padded, so that a seam is placed well across the whole picture
+_JPEG = 8  # px, the side of the blocks in which pictures are compressed
 _ROWS = 256  # so many are enough
 
 
-def _seams(steps: Array) -> tuple[float, float] | None:
-    """The spacing of the seams across the rows of `steps`, and the column at which one block starts."""
-    power = np.mean(steps**2, axis=0, dtype=float)
-    frequency = fft.rfftfreq(length := 2 * _FINER * len(power))
-    coherence = fft.rfft(power - power.mean(), length) / (power.sum() + 1e-30)
-    size = np.abs(coherence) * (frequency >= max(1 / BLOCKS.largest, BLOCKS.fewest / len(power)))
+def _seams(steps: Sequence[Array]) -> tuple[float, Array] | None:
+    """The spacing of the seams, and where one block starts, from the steps along x and along y."""
+    powers = [np.mean(each**2, axis=0, dtype=float) for each in steps]
+    frequency = fft.rfftfreq(length := 2 * _FINER * max(map(len, powers)))
+    coherence = np.array([fft.rfft(power - power.mean(), length) / (power.sum() + 1e-30) for power in powers])
+    lowest = max(1 / BLOCKS.largest, BLOCKS.fewest / min(map(len, powers)))
+    size = np.abs(coherence).min(axis=0) * (frequency >= lowest)
     if size.max() < BLOCKS.coherence:
         return None
     first = int(np.argmax(size > BLOCKS.harmonic * size.max()))
     peak = first + int(size[first : first + 2 * _FINER].argmax())
-    spacing = float(1 / frequency[peak])
-    return spacing, float(1 - np.angle(coherence[peak]) / (2 * np.pi) * spacing) % spacing
+    if round(spacing := float(1 / frequency[peak]), 1) == _JPEG and size[peak] < BLOCKS.compressed:
+        return None
+    return spacing, (1 - np.angle(coherence[:, peak]) / (2 * np.pi) * spacing) % spacing
 
 # %% ../../nbs/segmentation/enlarged.ipynb #b616c135
 def _repeats(steps: Array, spacing: float) -> bool:
-    """Whether the steps are much like those one or two seams further on."""
-    lags = {int(rounded(k * spacing)) for k in (1, 2) for rounded in (np.floor, np.ceil)}
-    return max(float(np.mean(steps[:, lag:] * steps[:, :-lag])) for lag in lags) > BLOCKS.lattice * float(
-        np.mean(steps**2)
-    )
+    """Whether the steps are much like those many seams further on."""
+    lags = range(int(BLOCKS.far * spacing), int((BLOCKS.far + 2) * spacing) + 2)
+    likeness = max(float(np.mean(steps[:, lag:] * steps[:, :-lag])) for lag in lags)
+    return likeness > BLOCKS.lattice * float(np.mean(steps**2))
 
 
 def block_grid(images: Sequence[Array], region: Box) -> Grid | None:
     """The grid with a point for each whole block, if some float32 pictures of a region have enlarged pixels."""
-    found = []
-    for pictures in (images, [image.T for image in images]):
-        steps = np.vstack([np.diff(each[:: len(each) // _ROWS + 1]) for each in pictures])
-        if (seams := _seams(steps)) is None or _repeats(steps, seams[0]):
-            return None
-        spacing, start = seams[0], round(seams[1]) if round(seams[1]) < seams[0] - 0.5 else 0
-        count = int((pictures[0].shape[1] - start + 0.4) / spacing)
-        found.append((start, round(count * spacing), count))
-    (x, width, columns), (y, height, rows) = found
-    grid = Grid((region[0] + x, region[1] + y, width, height), (rows, columns))
-    return grid if abs(grid.step[0] / grid.step[1] - 1) < BLOCKS.square else None
+    if min(region[2:]) < 2 * BLOCKS.fewest:
+        return None
+    ways = images, [image.T for image in images]
+    steps = [np.vstack([np.diff(each[:: len(each) // _ROWS + 1]) for each in pictures]) for pictures in ways]
+    if (seams := _seams(steps)) is None or any(_repeats(each, seams[0]) for each in steps):
+        return None
+    spacing, start = seams[0], np.rint(seams[1]).astype(int)
+    start[start > spacing - 0.5] = 0
+    columns, rows = ((region[2:] - start + 0.4) / spacing).astype(int).tolist()
+    x, y = (region[:2] + start).tolist()
+    return Grid((x, y, round(columns * spacing), round(rows * spacing)), (rows, columns))

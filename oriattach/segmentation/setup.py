@@ -303,10 +303,11 @@ class _Input:
         if painting := self.painting:
             own = painting.movie is self.movie
             return _Trial(bare, _from_painting(bare, painting, self.options, own, summing), 0.0, summing)
+        least_blur = min(DOSE.blur * summing.width, summing.lone_blur) if summing else 0.0
         nm = self.movie.pixel_size and self.movie.pixel_size[0]
         return _Trial(
             bare,
-            *_by_default(bare, samples, self.options, nm, DOSE.blur * summing.lone_blur if summing else 0.0),
+            *_by_default(bare, samples, self.options, nm, least_blur),
             summing,
         )
 
@@ -334,8 +335,8 @@ def _from_sums(given: _Input, single: _Trial, count: int, guide: _Trial) -> _Tri
         return single
     looks, step = guide.segmenter.appearance, float(guide.segmenter.grid.step[0])
     width = looks.width * step if looks else given.options.particle_size or DOSE.width * single.bare.block
-    alone = single.segmenter.appearance  # a lone frame needs no more blur than it had before
-    lone_blur = min(DOSE.lone_blur * width, alone.sigma * single.segmenter.grid.step[0] if alone else np.inf)
+    alone = single.segmenter.appearance
+    lone_blur = DOSE.lone_blur * (alone.sigma * single.segmenter.grid.step[0] if alone else DOSE.blind_blur * width)
     summing = Summing(count, width, float(lone_blur), single.segmenter.cleaner, given.span)
     bare, region = replace(single.bare, cleaner=summing.cleaner_of_sums), single.bare.cleaner.region
     inner = spread(given.span, SETUP.frames)[1:-1] or given.span[:1]  # the ends have only half a window
@@ -351,9 +352,11 @@ def _with_enough_frames(given: _Input, single: _Trial) -> _Trial:
         trial = _from_sums(given, single, clear, single)
         return trial if trial.segmenter.appearance else single
     for count in trial_counts(len(given.span)):
-        if looks := (first := _from_sums(given, single, count, single)).segmenter.appearance:
-            trial = _from_sums(given, single, max(frames_wanted(looks, count)[1], DOSE.fewest + 1), first)
-            return trial if trial.segmenter.appearance else first
+        first = _from_sums(given, single, count, single)
+        if looks := first.segmenter.appearance:
+            trial = _from_sums(given, single, max(frames_wanted(looks, count)[1], DOSE.fewest), first)
+            if (looks := trial.segmenter.appearance) and looks.noise < DOSE.faint:
+                return trial
     return single
 
 # %% ../../nbs/segmentation/setup.ipynb #21282da8
