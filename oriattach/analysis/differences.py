@@ -15,6 +15,7 @@ from itertools import combinations, product
 import numpy as np
 
 from .chance_tests import group_events
+from .events import CLUSTER
 from .funnel import UnevenLoss, uneven_loss
 from .motion import spin_range
 from .results import ALPHA, ODD_SHAPES, Estimate, Group, Significance, StudyLike, holm
@@ -37,7 +38,7 @@ def _matched(studies: Mapping[str, StudyLike]) -> dict[tuple[str, str], dict[str
     for name, study in studies.items():
         for group in study.results:
             found.setdefault((shape(group.category), shape(group.partner)), {}).setdefault(name, []).append(group)
-    return {key: parts for key, parts in found.items() if key[0] not in ODD_SHAPES}
+    return {key: parts for key, parts in found.items() if key[0] not in ODD_SHAPES and key[1] != CLUSTER}
 
 # %% ../../nbs/analysis/differences.ipynb #23f9e363
 @dataclass(frozen=True)

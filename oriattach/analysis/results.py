@@ -131,6 +131,11 @@ class Group:
         return len(self.sides) + self.sides.count("both")
 
     @property
+    def odd(self) -> bool:
+        """Whether no model of chance fits it: its shapes fit no category, or a cluster shields one of the two."""
+        return self.category in ODD_SHAPES or self.partner == CLUSTER
+
+    @property
     def couple(self) -> frozenset[str]:
         return frozenset([self.category, self.partner or UNNAMED])
 
@@ -141,7 +146,7 @@ ODD_SHAPES = ("other", CLUSTER)
 def ranked(groups: Iterable[Group]) -> list[Group]:
     """The groups that could be tested: single particles before clusters and odd shapes, and then by size."""
     tested = [group for group in groups if group.preference]
-    return sorted(tested, key=lambda group: (group.category in ODD_SHAPES, -group.n))
+    return sorted(tested, key=lambda group: (group.odd, -group.n))
 
 # %% ../../nbs/analysis/results.ipynb #e72b45a1
 def holm(pvalues: Sequence[float]) -> list[float]:
@@ -182,6 +187,8 @@ class StudyLike(Protocol):
     def approaches(self) -> pd.DataFrame: ...
     @property
     def touches(self) -> pd.DataFrame: ...
+    @property
+    def partings(self) -> pd.DataFrame: ...
     @property
     def checks(self) -> pd.DataFrame: ...
     @property

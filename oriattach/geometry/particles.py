@@ -135,6 +135,7 @@ class SegmentedFrame:
     """A frame's particles, and the median width, edge width and contrast among them. `sign` is their polarity.
 
     `exposure` is the standard deviation of the frame's grey values, and `specks` counts what was too small to keep.
+    `cuts` counts the labels of a mask that were joined to another piece of their particle.
     """
 
     particles: Particles
@@ -145,6 +146,7 @@ class SegmentedFrame:
     card: bool = False
     exposure: float = 1.0
     specks: int = 0
+    cuts: int = 0
 
 # %% ../../nbs/geometry/particles.ipynb #830e3520
 class Sighting(NamedTuple):

@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 from itertools import accumulate
 
 from ..analysis.chance_tests import group_events, plan
-from ..analysis.events import CLUSTER, split_flags
-from ..analysis.funnel import overruled, uneven_loss
-from ..analysis.results import ODD_SHAPES, Group, StudyLike, ranked, significant
+from ..analysis.events import CLUSTER, FLAGS, split_flags
+from ..analysis.funnel import heavy_loss, overruled, uneven_loss
+from ..analysis.results import Group, StudyLike, ranked, significant
 from .wording import counted, loss_warning, objection, place, title, verdict
 from ..stats.preference import FEWEST_ANGLES
 from ..stats.spin import FASTEST
@@ -28,6 +28,8 @@ def _counts(study: StudyLike) -> list[str]:
         advice = "If you can see merges in the movie, check the segmentation in the report."
         return [f"No merge was found in {where}, so no statistics follow.", advice]
     said = [f"Found {found} in {where}; {len(kept)} kept for the statistics."]
+    if loss := heavy_loss(events):
+        said.insert(0, f"Many joins were lost: {loss[1]} of {len(events)}. The commonest reason: {FLAGS[loss[0]]}")
     if joined := ((kept.category_a == CLUSTER) | (kept.category_b == CLUSTER)).sum():
         said.append(f"In {joined} of those a partner was already a cluster; they form groups of their own.")
     if parted := events["flags"].str.contains("separated").sum():
@@ -63,7 +65,7 @@ def answer(study: StudyLike) -> Answer:
     groups, counts, rest = study.results, _counts(study), []
     if not study.reliable:
         return Answer(objection(study.checks), counts)
-    shaped = [group for group in ranked(groups) if group.category not in ODD_SHAPES]
+    shaped = [group for group in ranked(groups) if not group.odd]
     if also := [group for group in shaped[1:] if significant(group.preference) or significant(group.alignment)]:
         rest.append(f"More than chance is seen in {_listed(also)}.")
     if small := [group for group in groups if not group.preference]:
@@ -110,6 +112,8 @@ def next_step(study: StudyLike, said: Answer) -> str:
         return "Mend the cause given above, and analyze the movie again. Quote nothing from this run."
     if not study.results and not study.events.empty:
         return "Watch the events below. If one is sound despite its flag, tick it."
+    if heavy_loss(study.events):
+        return "Watch the events that were left out, and mend the cause. More events of this kind would not help."
     if said.lead is None:
         return f"Check the outlines, and record more merges. A test needs {FEWEST_ANGLES} angles, and a useful one 100."
     if said.caution:

@@ -47,8 +47,14 @@ def _seeing(study: StudyLike) -> list[str]:
     if skipped := int(sum(each.scan.frames.skipped.sum() for each in movies)):
         said.append(f"We skipped {counted(skipped, 'faulty frame')}.")
     lasting, contact = study.settings.get("persistence"), study.settings.get("contact")
-    rule = f"lasted {counted(lasting, 'frame')}" if lasting else "stayed together"
-    return [*said, f"A merge was counted where two tracked particles {'touched' if contact else 'joined'} and {rule}."]
+    rule = f"kept their relative pose for {counted(lasting, 'frame') if lasting else 'the rest of the movie'}"
+    gap = study.settings.get("bond_gap")
+    met = f"came within {gap:g} px" if gap else "touched" if contact else "joined"
+    if summed := _span(n for each in movies if (n := each.scan.settings.get("sum_frames", 1)) > 1):
+        said.append(f"Each frame was averaged over up to {summed} frames, wherever no particle had hopped.")
+    if any(each.scan.partings is None for each in movies):  # a study of format 1 or 2
+        rule = f"lasted {counted(lasting, 'frame')}" if lasting else "stayed together"
+    return [*said, f"A merge was counted where two tracked particles {met} and {rule}."]
 
 # %% ../../nbs/report/methods.ipynb #9b12eaaf
 def _measuring(study: StudyLike) -> list[str]:

@@ -18,7 +18,7 @@ from ..analysis.checks import CHECKS
 from ..analysis.events import FLAGS
 from ..analysis.funnel import losses, uneven_loss
 from ..analysis.records import Mapper
-from ..analysis.results import ODD_SHAPES, Group, StudyLike, ranked, significant
+from ..analysis.results import Group, StudyLike, ranked, significant
 from ..io.tables import event_cells
 from .answer import answer, next_step
 from .figures import Figures
@@ -32,7 +32,7 @@ from .wording import loss_warning, plural
 
 # %% ../../nbs/report/report.ipynb #1a391945
 def _section(study: StudyLike, group: Group, figures: Figures) -> dict[str, Any]:
-    index, shaped = study.results.index(group), group.category not in ODD_SHAPES
+    index, shaped = study.results.index(group), not group.odd
     approaches = study.approaches[study.approaches.event.isin(group.rows)]
     moving, paired = shaped and approaches.event.duplicated().any(), group.n_misorientations > 0
     turn, touched = partial(plot_approach, quantity="misorientation"), shaped and len(parted(study, group)) >= 5
@@ -107,6 +107,7 @@ def write_report(
         shapes=shapes,
         motion=study.motion[study.motion.diffusion_px2.notna()].to_dict("records"),
         movies=movies,
+        partings=study.partings.sort_values("kind", kind="stable"),  # break-ups first
         losses=losses(study.events),
         reasons=FLAGS | {"round": "Both particles are too round to have a direction."},
         methods=methods(study),

@@ -70,6 +70,8 @@ def tracking_notes(tracked: TrackedMovie) -> Iterator[str]:
     yield from (f"{what}, not counted as merges: {ignored[key]}." for key, what in _IGNORED.items() if ignored[key])
     if tracked.used.labelled.mean() > 0.5:
         yield "The masks' labels last from frame to frame, and were used to follow the particles."
+    if cuts := table.cuts.sum():
+        yield f"Labels that cut one particle in two, as at the seams of tiles, were joined again: {cuts} times."
     if specks := table.specks.sum():
         yield f"Specks of under five pixels in the masks were ignored: {specks}."
     if breaks := 0 if tracked.partings is None else (tracked.partings.kind == "break-up").sum():

@@ -76,10 +76,10 @@ def _found(test: Preference, n: int) -> list[str]:
 
 # %% ../../nbs/report/wording.ipynb #80bb3228
 _CANNOT_TELL = "The data cannot tell whether there is a preference"
-_ODD = {
-    "other": "These particles fit no category, so their angles mean little.",
-    CLUSTER: "These are clusters of unlike shapes, so their angles mean little.",
-}
+_SHAPELESS = "These particles fit no category, so their angles mean little."
+_SHIELDED = (
+    "One of each pair was in a cluster, which shields it. Chance does not allow for that, so these angles mean little."
+)
 
 
 def _not_found(group: Group, test: Preference) -> list[str]:
@@ -97,7 +97,7 @@ def _not_found(group: Group, test: Preference) -> list[str]:
 
 def verdict(group: Group) -> list[str]:
     """What a group shows."""
-    said = [_ODD[group.category]] if group.category in _ODD else []
+    said = [_SHIELDED if CLUSTER in (group.category, group.partner) else _SHAPELESS] * group.odd
     if not (test := group.preference):
         return [*said, f"{_CANNOT_TELL}.", *chance_notes(group)]
     said += _found(test, group.symmetry) if significant(test) else _not_found(group, test)

@@ -17,9 +17,8 @@ from ..parameters import Parameters, tuned
 # %% ../../nbs/segmentation/seams.ipynb #8c79f21e
 class SeamParameters(Parameters, set_on="simulated cut and tiled masks, and masks of real bacteria"):
     examples: int = tuned(3, "labels", "so many must touch nothing, to show what one particle looks like")
-    usual: float = tuned(0.9, "quantile", "of their areas and notches, which counts as the largest")
-    larger: float = tuned(1.3, "factor", "how much larger than that a healed particle may be")
-    deeper: float = tuned(0.75, "px", "and how much deeper its notches")
+    larger: float = tuned(1.6, "factor", "how much larger than the median of those a healed particle may be")
+    deeper: float = tuned(1.0, "px", "and how much deeper its notches")
 
 
 SEAMS = SeamParameters()
@@ -62,7 +61,7 @@ def healed(labels: Array) -> tuple[Array, int]:
         return labels, 0
     examples = [_looks(labels[boxes[name]] == name) for name in alone[:: len(alone) // _MOST_EXAMPLES + 1]]
     (area, notch), pieces, whole = (
-        np.quantile(examples, SEAMS.usual, axis=0),
+        np.median(examples, axis=0),
         DisjointSet(np.unique(pairs).tolist()),
         labels.copy(),
     )

@@ -154,7 +154,7 @@ def _write_measured(study: "Study", new: Path) -> None:
     write_events(_with_reasons(study), new / "events.csv")
     tracks = study.tracks.assign(movie=study.tracks.movie.map({r.name: escape(r.name) for r in study._recordings}))
     tracks.to_csv(new / "tracks.csv", index=False, float_format="%.3f", errors="replace")
-    for name in ("motion", "approaches", "touches"):
+    for name in ("motion", "approaches", "touches", "partings"):
         write_events(getattr(study, name).round(5), new / f"{name}.csv")
     if study._painting:
         write_painting(dict(study._painting), new / "examples.tif")

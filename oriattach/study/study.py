@@ -26,12 +26,13 @@ from ..analysis.groups import find_groups, summarize, usable_pairs
 from ..analysis.motion import motion_table
 from ..analysis.records import Mapper, Merge, Recording
 from ..analysis.results import Group
-from ..analysis.tracks import TRACK_COLUMNS, approach_table, first_tracks, track_table
+from ..analysis.tracks import TRACK_COLUMNS, approach_table, first_tracks, parting_table, track_table
 from ..errors import InputError
 from ..geometry.align import Attachment
 from ..geometry.categories import Category
 from ..report.answer import brief
 from ..report.flat_view import brought_forward, entries, restored, summary_table
+from ..report.motion_notes import motion_notes
 from ..report.wording import objection
 from . import folder as study_folder
 
@@ -112,6 +113,11 @@ class Study:
         )
         return table[TOUCH_COLUMNS].assign(**{f"category_{s}": (first + table[f"track_{s}"]).map(named) for s in "ab"})
 
+    @cached_property
+    def partings(self) -> pd.DataFrame:
+        """A row for every "touch" that did not last and every "break-up": where, from which frame, and until which."""
+        return parting_table(self._recordings)
+
     @property
     def checks(self) -> pd.DataFrame:
         """A row for each check of each movie: `check`, `value`, `limit`, `passed`, `advice`, `serious` and `movie`."""
@@ -128,7 +134,7 @@ class Study:
         about_movies = [f"{r.name}: {note}" for r in self._recordings for note in (*r.notes, *r.scan.notes)]
         checks = self.checks
         warned = [f"{row.movie}: {row.advice}" for row in checks[~checks.passed & ~checks.serious].itertuples()]
-        return [*about_movies, *warned, *self._notes]
+        return [*about_movies, *warned, *motion_notes(self.motion), *self._notes]
 
     @property
     def _merges(self) -> list[Merge]:

@@ -60,9 +60,7 @@ def _shapes(lineage: Lineage, tracks: Array, sighting: Array, members: Array) ->
 _MISSING = 0.1  # of a cluster's area; with more of it unseen, its centroid means nothing
 
 
-def find_paths(
-    lineage: Lineage, tracks: Array, joined: set[int], frames: pd.DataFrame, grid: Grid, pixel: float
-) -> Paths:
+def find_paths(lineage: Lineage, tracks: Array, frames: pd.DataFrame, grid: Grid, pixel: float) -> Paths:
     """The paths, given the track of each sighting of the lineage, and the `drift_x`, `drift_y` and `zoom` of each frame.
 
     `pixel` is a square pixel's size in stored ones.
@@ -108,5 +106,5 @@ def find_paths(
         place,
         directions,
         outlines,
-        np.isin(range(len(outlines)), [*joined]),
+        np.isin(range(len(outlines)), [*track[members > 1], *tracks[np.isin(seen["number"], [*lineage.heirs])]]),
     )

@@ -50,6 +50,7 @@ def track_measures(tracked: TrackedMovie) -> dict[str, float]:
         "losses": lost / (lost + links),
         "partings": tracked.ignored["touch"] / links,
         "flicker": tracked.ignored["flicker"] / links,
+        "cuts": used.cuts.sum() / (used.particles.sum() + QUALITY.spare),
         "growth": max(tracked.growth, 1 / tracked.growth),
         "order": order_of(paths),
     }

@@ -20,7 +20,7 @@ from typing import IO
 import numpy as np
 
 from ..geometry.grid import Grid
-from ..geometry.particles import Array, Blobs, Particles, SegmentedFrame
+from ..geometry.particles import Array, Blobs, Particles, SegmentedFrame, from_labels
 
 # %% ../../nbs/tracking/record.ipynb #e7e91069
 _STEPS_PER_PIXEL = 16
@@ -41,7 +41,7 @@ def _from_steps(data: bytes, count: int) -> Array:
 # %% ../../nbs/tracking/record.ipynb #bce92571
 _HEADER = struct.Struct("<QQQ")
 _LOOKS = [("width", "<f4"), ("edge", "<f4"), ("contrast", "<f4"), ("exposure", "<f4")]
-_LOOKS += [("sign", "i1"), ("card", "?"), ("specks", "<u4")]
+_LOOKS += [("sign", "i1"), ("card", "?"), ("specks", "<u4"), ("cuts", "<u4")]
 _FRAME = np.dtype([("count", "<u4"), ("from_mask", "?"), *_LOOKS])
 _PARTICLE = np.dtype([("points", "<u4"), ("label", "<u8"), ("moments", "<f4", 6), ("edge", "?")])
 
@@ -145,3 +145,10 @@ class OutlineRecord:
             if first + count > start:
                 yield from (each for each in unpack(self.blocks.read(place, _HEADER.size + size)) if each[0] >= start)
             place += _HEADER.size + size
+
+    @classmethod
+    def of_masks(cls, masks: Array) -> "OutlineRecord":
+        """The record of some label images, (frames, rows, columns)."""
+        rows, columns = masks.shape[1:]
+        frames = [SegmentedFrame(from_labels(labels)) for labels in masks]
+        return cls(Grid((0, 0, columns, rows), (rows, columns)), blocks=Spool(pack(0, frames)))
