@@ -20,6 +20,7 @@ from .lineage import Lineage
 # %% ../../nbs/tracking/bonds.ipynb #e2a55f9c
 class BondParameters(Parameters, set_on="simulated crowds that hop, jostle or pass, real sintering and bacteria"):
     doubt: float = tuned(0.15, "probability", "a contact that is more likely to be a touch is not confirmed")
+    outlast: float = tuned(1.5, "factor", "by which it must outlast the touches, since caged pairs hold on for long")
     hop: float = tuned(4.0, "tolerances", "a longer step of a particle that is mostly at rest is a hop")
     hops: int = tuned(5, "steps", "with so many, the particles of a movie rest and hop")
     loose: int = tuned(4, "frames", "a pair that is joined for so long before its last pose may be loose")
@@ -33,7 +34,7 @@ class BondParameters(Parameters, set_on="simulated crowds that hop, jostle or pa
 BONDS = BondParameters()
 
 # %% ../../nbs/tracking/bonds.ipynb #7b590a0c
-def lasted(slips: Array, age: int) -> float:
+def lasted(slips: Array, age: float) -> float:
     """How many of some holds that ended had lasted to an age. Beyond the longest, a geometric law carries on."""
     tail = len(slips) * (1 - 1 / slips.mean()) ** (age - 1) if len(slips) > 2 else 0
     return float(max(np.count_nonzero(slips >= age), tail))
@@ -41,7 +42,7 @@ def lasted(slips: Array, age: int) -> float:
 
 def doubt(age: int, slips: Array, standing: Array, hopping: bool = False) -> float:
     """The chance that a hold of some age is a touch. `standing` has the ages of all that go on, this one included."""
-    failed = lasted(slips, age) + hopping / 2
+    failed = lasted(slips, max(age / BONDS.outlast, min(age, 2))) + hopping / 2
     return failed / (failed + np.count_nonzero(standing >= age))
 
 

@@ -25,6 +25,7 @@ class JoinParameters(Parameters, set_on="simulated pairs, crowds and liquid cell
     history: int = tuned(12, "frames", "how many of a pair's last frames apart are kept")
     necks: int = tuned(4, "frames", "in how many of its first frames a firm neck is sought")
     noisy: float = tuned(0.022, "particle sizes", "at a larger misfit, shapes from many frames beat those from one")
+    shape_error: float = tuned(1.5, "misfits", "the error that is left in an averaged rim, since the blur bends it")
     frames: int = tuned(5, "frames", "a pair needs so many in its hold for that")
     averaged: int = tuned(40, "frames", "over how many its relative pose is averaged")
 
@@ -111,7 +112,8 @@ def _plain_rows(join: Join, sightings: Sightings) -> tuple[Array, Array] | None:
     alone = contact.pair.joined[held] & (contact.pair.seen["company"][held, 0] == 2)
     if max(join.sizes) > 1 or not len(before) or not alone[0]:
         return None
-    noisy = median(seen["misfit"][before].ravel() / np.sqrt(seen["area"][before].ravel())) > JOINS.noisy
+    used = seen[np.r_[before[-1], contact.pair.rows[held[0]]]]
+    noisy = np.mean(used["misfit"] / np.sqrt(used["area"])) > JOINS.noisy
     averaged = len(contact.held) >= JOINS.frames and bool(sightings.blur) and noisy
     return None if averaged or contact.pair.seen["edge"][held[0]].any() else (before, contact.pair.rows[held[alone], 0])
 
@@ -141,6 +143,7 @@ def _from_rims(join: Join, sightings: Sightings) -> JoinedPair:
         sightings.of_rim(row, lineage.sightings["center"][row] + lineage.sightings["turn"][row] * rim)
         for row, rim in zip(sightings.before(join)[-1], (one, other), strict=True)
     ]
+    error = float(np.hypot(error, JOINS.shape_error * median(pairs["misfit"].ravel())))
     return JoinedPair(last[0], last[1], (both,), approach, join.parents, join.sizes, (), (a, b), error)
 
 

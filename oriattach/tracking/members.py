@@ -135,13 +135,19 @@ def take_shape(member: Array, frame: LinkedFrame) -> None:
     member["shape"], member["averaged"], member["strikes"], member["noise"] = -1, 1, 0, 0
 
 
-def _reshape(members: Array, fits: Fits, edges: Edges, frame: LinkedFrame, grows: bool) -> Array:
-    """Bring the shapes of the lone members up to date. Returns which outlines no longer show their several members."""
+def _reshape(
+    members: Array, fits: Fits, edges: Edges, frame: LinkedFrame, grows: bool, soft: bool
+) -> tuple[Array, bool]:
+    """Bring the shapes of the lone members up to date.
+
+    Returns which outlines no longer show their several members, and whether the particles are now too `soft` to keep a shape.
+    """
     blobs, blob = frame.particles.blobs, members["blob"]
     lone, whole = (blob >= 0) & (fits.company[blob] == 1), (blob >= 0) & ~blobs.edge[blob]
     free = lone & (np.bincount(members["group"])[members["group"]] == 1)
     bad = whole & ((fits.explained[blob] < MEMBERS.explained) | (free & (fits.shown < MEMBERS.explained)))
-    soft = grows or np.count_nonzero(bad & free) > max(MEMBERS.soft * np.count_nonzero(whole & free), 2)
+    changed = np.count_nonzero(bad & free) > max(MEMBERS.soft * np.count_nonzero(whole & free), 2)
+    soft = bool(changed or (grows and (soft or free.any())))
     members["strikes"] = np.where(whole & (bad | soft), members["strikes"] + 1 + soft, 0)
     outdated = lone & (~members["whole"] | (members["strikes"] >= (1 if soft else MEMBERS.strikes)))
     good = np.flatnonzero(lone & whole & ~outdated & (free | (fits.shown >= MEMBERS.explained)))
@@ -149,7 +155,7 @@ def _reshape(members: Array, fits: Fits, edges: Edges, frame: LinkedFrame, grows
     for k in np.flatnonzero(outdated):
         take_shape(members[k], frame)
     unfit = np.bincount(blob[whole], members["strikes"][whole] >= MEMBERS.strikes, len(blobs))
-    return np.asarray((fits.company > 1) & (unfit == fits.company))
+    return (fits.company > 1) & (unfit == fits.company), soft
 
 # %% ../../nbs/tracking/members.ipynb #bd83ca16
 @dataclass
@@ -159,6 +165,7 @@ class MemberTracker:
     log: LineageLog
     _members: Array = field(default_factory=lambda: np.zeros(0, MEMBER))
     _last: LinkedFrame | None = None
+    _soft: bool = False
 
     def follow(self, frame: LinkedFrame) -> None:
         """Take in the next frame."""
@@ -180,7 +187,8 @@ class MemberTracker:
         (expected, scenes, sure), waits = expect(members, last, frame), waits[members["blob"]]
         members["area"] *= frame.growth / last.growth
         fits = _place(members, expected, sure, edges, scenes)
-        fused, blob = _reshape(members, fits, edges, frame, frame.growth != last.growth), members["blob"].copy()
+        fused, self._soft = _reshape(members, fits, edges, frame, frame.growth != last.growth, self._soft)
+        blob = members["blob"].copy()
         born = self._born(frame, np.flatnonzero(fused | ((fits.company == 0) & (fits.explained < 0.5))))
         for number, j in born[["number", "blob"]].tolist():
             if fused[j]:
