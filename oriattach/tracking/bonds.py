@@ -133,12 +133,10 @@ def weigh(lineage: Lineage, blur: float = 0.0, bond_gap: float = 0.0, persistenc
     frames = np.unique(lineage.sightings["frame"])
     least = min(persistence or 2, max(len(frames) - 1, 1))
     for each in formed:
-        shown = persistence or each.moved or doubt(each.age, slips, ages, hopping) <= BONDS.doubt
-        unsure, lost = (
-            each.age < least or not shown,
-            each.frame(-1) + 1 < frames[-1] and each.members[0] not in lineage.heirs,
-        )
-        if unsure and lost:
+        lost = each.frame(-1) + 1 < frames[-1] and each.members[0] not in lineage.heirs
+        likely = not lost and doubt(each.age, slips, ages, hopping) <= BONDS.doubt
+        unsure = each.age < least or not (persistence or each.moved or likely)
+        if unsure and lost and each.age < BONDS.loose:
             found.vanished.append(each)
         else:
             found.bonds.update([_as_listed(each, unsure, hopping, persistence)])

@@ -32,7 +32,13 @@ class LineageParameters(Parameters, set_on="simulated rods in a liquid cell, wit
 LINEAGE = LineageParameters()
 
 # %% ../../nbs/tracking/lineage.ipynb #65b34fbc
-_POSE = [("center", np.complex64), ("turn", np.complex64), ("area", np.float32), ("misfit", np.float32)]
+_POSE = [
+    ("center", np.complex64),
+    ("turn", np.complex64),
+    ("area", np.float32),
+    ("misfit", np.float32),
+    ("shown", np.float32),
+]
 _COUNTS = ("number", "shape", "blob", "group", "held", "averaged", "strikes", "missed")
 MEMBER = np.dtype(
     [

@@ -106,7 +106,6 @@ def _average(members: Array, lone: Array, edges: Edges, areas: Array) -> None:
 class Fits(NamedTuple):
     """How well the members explain a frame."""
 
-    shown: Array  # of each member's rim
     explained: Array  # of each outline's points
     company: Array  # the number of members in each outline
 
@@ -118,12 +117,12 @@ def _place(members: Array, expected: Expected, sure: Array, edges: Edges, scenes
     members["center"], members["turn"] = _moved(members, motions)
     members["noise"] = np.column_stack([members["center"] - anchored[0], members["turn"] - anchored[1]])
     members["held"], members["misfit"] = (members["held"] + 1) * kept, _misfits(claims, len(members))
-    shown = shown_share(claims, edges, members["rim"])
+    members["shown"] = shown = shown_share(claims, edges, members["rim"])
     main = np.where(shown > MEMBERS.seen, _main_outlines(claims, edges, len(members)), -1)
     members["blob"] = blob = np.where(sure >= 0, sure, main)
     members["missed"] = (members["missed"] + 1) * (blob < 0)
     explained = np.bincount(edges.blob, claims.owner >= 0, len(scenes)) / np.maximum(np.diff(edges.ends), 1)
-    return Fits(shown, explained, np.bincount(blob[blob >= 0], minlength=len(scenes)))
+    return Fits(explained, np.bincount(blob[blob >= 0], minlength=len(scenes)))
 
 # %% ../../nbs/tracking/members.ipynb #0c64e05d
 def take_shape(member: Array, frame: LinkedFrame) -> None:
@@ -131,7 +130,7 @@ def take_shape(member: Array, frame: LinkedFrame) -> None:
     blobs, blob = frame.particles.blobs, member["blob"]
     center, outline = complex(*blobs.xy[blob]), evenly(frame.particles.outlines[blob], RIM_POINTS) @ np.array([1, 1j])
     member["rim"], member["center"] = (outline - center) / member["turn"], center - complex(*frame.drift)
-    member["area"], member["whole"] = blobs.area[blob], not blobs.edge[blob]
+    member["area"], member["whole"], member["shown"] = blobs.area[blob], not blobs.edge[blob], 1
     member["shape"], member["averaged"], member["strikes"], member["noise"] = -1, 1, 0, 0
 
 
@@ -145,12 +144,12 @@ def _reshape(
     blobs, blob = frame.particles.blobs, members["blob"]
     lone, whole = (blob >= 0) & (fits.company[blob] == 1), (blob >= 0) & ~blobs.edge[blob]
     free = lone & (np.bincount(members["group"])[members["group"]] == 1)
-    bad = whole & ((fits.explained[blob] < MEMBERS.explained) | (free & (fits.shown < MEMBERS.explained)))
+    bad = whole & ((fits.explained[blob] < MEMBERS.explained) | (free & (members["shown"] < MEMBERS.explained)))
     changed = np.count_nonzero(bad & free) > max(MEMBERS.soft * np.count_nonzero(whole & free), 2)
     soft = bool(changed or (grows and (soft or free.any())))
     members["strikes"] = np.where(whole & (bad | soft), members["strikes"] + 1 + soft, 0)
     outdated = lone & (~members["whole"] | (members["strikes"] >= (1 if soft else MEMBERS.strikes)))
-    good = np.flatnonzero(lone & whole & ~outdated & (free | (fits.shown >= MEMBERS.explained)))
+    good = np.flatnonzero(lone & whole & ~outdated & (free | (members["shown"] >= MEMBERS.explained)))
     _average(members, good, edges, blobs.area[blob[good]])
     for k in np.flatnonzero(outdated):
         take_shape(members[k], frame)

@@ -58,6 +58,7 @@ def _shapes(lineage: Lineage, tracks: Array, sighting: Array, members: Array) ->
 
 # %% ../../nbs/tracking/paths.ipynb #86ae149e
 _MISSING = 0.1  # of a cluster's area; with more of it unseen, its centroid means nothing
+_SHOWN = 0.5  # of the rims; with less of them on an outline, the place is a guess and gets no row
 
 
 def find_paths(lineage: Lineage, tracks: Array, frames: pd.DataFrame, grid: Grid, pixel: float) -> Paths:
@@ -97,14 +98,7 @@ def find_paths(lineage: Lineage, tracks: Array, frames: pd.DataFrame, grid: Grid
         scale * _shapes(lineage, track, sighting, members),
     )
     xy, size, place, directions, outlines = (each.astype(np.float32) for each in measures)
-    return Paths(
-        frame.astype(np.int32),
-        track.astype(np.int32),
-        edge,
-        xy,
-        size,
-        place,
-        directions,
-        outlines,
-        np.isin(range(len(outlines)), [*track[members > 1], *tracks[np.isin(seen["number"], [*lineage.heirs])]]),
-    )
+    joined = np.isin(range(len(outlines)), [*track[members > 1], *tracks[np.isin(seen["number"], [*lineage.heirs])]])
+    sound = (mean(seen["shown"]).real > _SHOWN) | ~pd.Series(track).duplicated().to_numpy()
+    rows = frame.astype(np.int32), track.astype(np.int32), edge, xy, size, place, directions
+    return Paths(*[*(each[sound] for each in rows), outlines, joined])

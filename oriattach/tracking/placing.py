@@ -22,6 +22,7 @@ class PlacingParameters(Parameters, set_on="simulated rods in a liquid cell, Bro
     good: float = tuned(0.8, "share of its rim", "a member that shows so much is never sought")
     move_cost: float = tuned(0.03, "score", "what a move costs, for each unit of log(1 + (move / reach)²)")
     firm_cost: float = tuned(0.13, "score", "the same, for a member that has long kept its place in a group")
+    leash: float = tuned(1.2, "particle sizes", "the farthest that such a member can leave its place in a frame")
     firm: int = tuned(4, "frames", "for how long it must have kept it")
     kept: float = tuned(0.2, "particle sizes", "a member that moves less within its group has kept its place")
     stretch: float = tuned(0.7, "particle sizes", "a shorter stretch of outline that nothing explains is noise")
@@ -95,15 +96,21 @@ class _Placing:
         """The points that a member which fits badly may have gone to."""
         return _unexplained(self.owners() < 0, self.edges, float(self.members.size.min()))
 
-    def move(self, chosen: Array, body: Array, starts: Array, cost: Array, enough: float) -> None:
+    def move(self, chosen: Array, body: Array, starts: Array, cost: tuple[Array, Array], enough: float) -> None:
         """Place some members, as one rigid body for each run of equal numbers in `body`.
 
-        A body whose score is not `enough` is sought among the loose ends.
+        A body whose score is not `enough` is sought among the loose ends. `cost` holds each member's cost and leash.
         """
         members, ends = self.members, np.flatnonzero(np.r_[True, np.diff(body) != 0, True])
         number, first = np.r_[np.full(len(self.shown), len(ends)), -1], chosen[ends[:-1]]
         number[chosen] = np.arange(len(first)).repeat(np.diff(ends))
-        rest = members.size[first], starts[ends[:-1]], members.scene[first], members.home[first], cost[first]
+        rest = (
+            members.size[first],
+            starts[ends[:-1]],
+            members.scene[first],
+            members.home[first],
+            *(each[first] for each in cost),
+        )
         bodies = Bodies(members.rims[chosen], self.facing[chosen], ends, *rest)
         targets = self.loose_ends() if enough else np.zeros(len(self.edges.z), bool)
         motions, scores = place(
@@ -130,12 +137,15 @@ class Located(NamedTuple):
 def locate(members: Expected, edges: Edges, scenes: Array) -> Located:
     """Place all members in a frame. `scenes` has the scene of each outline."""
     found, group, still = _Placing(members, edges, scenes), members.group, members.starts[:, 0]
-    cost, count = np.full(len(group), PLACING.move_cost), np.bincount(group)[group]
+    count, firm = np.bincount(group)[group], members.held >= PLACING.firm
+    leash = np.where(count > 1, 2 * PLACING.far, np.where(firm, PLACING.leash, np.inf))
+    cost = np.full(len(group), PLACING.move_cost), leash
     found.move(np.arange(len(group)), group, members.starts, cost, 0.0)
     lost = np.flatnonzero((count > 1) & (np.bincount(group, found.shown)[group] < PLACING.lost * count))
     if len(lost) and found.loose_ends().any():
         found.move(lost, group[lost], np.stack([still, found.motions], axis=1)[lost], cost, PLACING.lost)
-    rigid, cost = found.motions.copy(), np.where(members.held >= PLACING.firm, PLACING.firm_cost, cost)
+    rigid, leash = found.motions.copy(), np.where(firm, PLACING.leash, np.where(count > 1, PLACING.far, np.inf))
+    cost = np.where(firm, PLACING.firm_cost, PLACING.move_cost), leash
     starts = np.stack([rigid, still], axis=1)
     if len(chosen := np.flatnonzero((members.home < 0) | (found.shown < PLACING.lost))):
         found.move(chosen, chosen, starts[chosen], cost, PLACING.lost)

@@ -189,6 +189,7 @@ class Bodies(NamedTuple):
     scene: Array  # a body is expected in the outlines of its scene
     home: Array  # the one outline that it can lie in, or -1 for any
     cost: Array  # of leaving the expected place, in score for each unit of log(1 + (move / reach)²)
+    leash: Array  # the farthest that it can be from the expected place, in sizes
 
 
 @fast_kernel
@@ -229,9 +230,9 @@ _GOLDEN = (5**0.5 - 1) / 2
 @fast_kernel
 def _best(body: Array, near: Array, counts: Any, starts: Array, middle: complex, scales: Any, rule: Any) -> Any:
     """The best center, turn and score that the given starts, and then some scattered ones, lead to."""
-    (aims, count, tries), (reach, _, _, radius), (move_cost, good) = counts, scales, rule
+    (aims, count, tries), (reach, _, _, radius), (move_cost, leash, good) = counts, scales, rule
     spun, expected = starts[0, 0], starts[0, 0] * middle + starts[0, 1]
-    best = expected, spun, -math.inf
+    best = expected, spun, -1.0
     for s in range(len(starts) + tries):
         if s < len(starts):
             center, turn = starts[s, 0] * middle + starts[s, 1], starts[s, 0]
@@ -246,7 +247,7 @@ def _best(body: Array, near: Array, counts: Any, starts: Array, middle: complex,
         center, turn, score = _descend(body, near, count, center, turn, scales, best[2])
         moved = _dot(center - expected, center - expected) + _dot(turn - spun, turn - spun) * radius**2 / 2
         score -= move_cost * math.log1p(moved / reach**2)
-        if score > best[2]:
+        if score > best[2] and moved < leash**2:
             best = center, turn, score
     return best
 
@@ -268,7 +269,9 @@ def _place(bodies: Bodies, edges: Edges, scenes: Array, owner: Array, targets: A
         aims, count = _gather(edges, weights, owner, targets, b, near)
         scales = reach, max(share_soft * size, least_soft), edges.spacing, radius
         counts = aims, count, min(_TRIES * rims, _MOST_TRIES)
-        center, turn, score = _best(body, near, counts, starts, middle, scales, (bodies.cost[b], good))
+        center, turn, score = _best(
+            body, near, counts, starts, middle, scales, (bodies.cost[b], bodies.leash[b] * size, good)
+        )
         found[b, 0], found[b, 1], found[b, 2] = turn, center - turn * middle, score
 
 
