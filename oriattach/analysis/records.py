@@ -27,7 +27,7 @@ FLAGS = {
     "unconfirmed": "The pair was not seen to move as one, and in this movie a contact of its age may well be a touch.",
     "at_rest": "Neither particle moved again, so the pair itself cannot show whether it is bonded.",
     "separated": "The pair was bonded, but later came apart.",
-    "fleeting": "The two were never seen in another pose, so they may have been one all along.",
+    "fleeting": "The two were hardly seen apart, or never in another pose, so they may have been one all along.",
     "loose": "The pair does not move as one. It slides, hinges, or one particle passes over the other.",
     "bad_frame": "So many particles joined in this frame that the frame itself must be at fault.",
     "jitter": "The rows of the scan are shifted against each other, which bends the outlines.",

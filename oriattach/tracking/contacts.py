@@ -23,6 +23,7 @@ class ContactParameters(Parameters, set_on="simulated rods in a liquid cell, rea
     joined: float = tuned(0.5, "share of the frames", "a pair at rest is in contact if it shares an outline so often")
     steady: float = tuned(0.9, "share of the frames", "a neck that shows so often did not exist before it first showed")
     same_pose: float = tuned(2.0, "tolerances", "two long holds that differ less are one")
+    shown: float = tuned(0.6, "share of its rim", "both members must show so much for a bond to be seen broken")
     lasting: int = tuned(8, "frames", "a shorter hold that ended shows no bond, however far the pair moved")
     long: int = tuned(3, "frames", "the length of a long hold")
 
@@ -130,7 +131,8 @@ def contacts_of(pair: Pair, holds: list[Hold], fused: bool, bond_gap: float = 0.
         ending = [hold for hold in touching if hold.rows[-1] + len(hold.rows) // CONTACTS.long >= last]
         moved = [each for each in touching if each.moved and (len(each.rows) >= CONTACTS.lasting or each is ending[0])]
         hold = max(moved or ending, key=lambda hold: len(hold.rows))
-        away = sum(len(each.rows) for each in holds if each.rows[0] > last and (each.apart or not moved))
+        later, plain = (each for each in holds if each.rows[0] > last), pair.seen["shown"].min(axis=1) > CONTACTS.shown
+        away = sum(np.count_nonzero((plain & ~pair.joined)[each.rows]) * each.apart if moved else 1 for each in later)
         parts_at = int(pair.seen["frame"][last + 1, 0]) if away >= (CONTACTS.long if moved else 1) else None
         held = _held(pair, hold, first, fused and parts_at is None, bond_gap)
         ended = (each for each in touching if each.rows[-1] < held[0] or (parts_at is not None and not moved))

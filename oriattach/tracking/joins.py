@@ -16,6 +16,7 @@ import pandas as pd
 from ..geometry.particles import Array, Particles, SegmentedFrame, Sighting, median, nearest
 from ..parameters import Parameters, tuned
 from .clusters import Join
+from .contacts import Contact
 from .lineage import Lineage
 from .rims import as_points, normals
 
@@ -24,7 +25,8 @@ class JoinParameters(Parameters, set_on="simulated pairs, crowds and liquid cell
     clean_gap: float = tuned(2.0, "blurs, and at least px", "beyond this gap, two particles do not bend each other")
     history: int = tuned(12, "frames", "how many of a pair's last frames apart are kept")
     necks: int = tuned(4, "frames", "in how many of its first frames a firm neck is sought")
-    noisy: float = tuned(0.022, "particle sizes", "at a larger misfit, shapes from many frames beat those from one")
+    noisy: float = tuned(0.016, "particle sizes", "at a larger misfit, shapes from many frames beat those from one")
+    deep: float = tuned(0.27, "particle sizes", "rims that overlap more have restructured, or are misplaced")
     shape_error: float = tuned(1.5, "misfits", "the error that is left in an averaged rim, since the blur bends it")
     frames: int = tuned(5, "frames", "a pair needs so many in its hold for that")
     averaged: int = tuned(40, "frames", "over how many its relative pose is averaged")
@@ -105,6 +107,11 @@ class Sightings:
         return np.column_stack([a[i], b[j]])[frames < join.contact.start][-JOINS.history :]
 
 # %% ../../nbs/tracking/joins.ipynb #bd215a27
+def _sunk(contact: Contact) -> bool:
+    """Whether one rim reaches so deep into the other that they cannot be two solid particles."""
+    return bool(-contact.gap > JOINS.deep * np.sqrt(contact.pair.seen["area"][contact.held[0]].min()))
+
+
 def _plain_rows(join: Join, sightings: Sightings) -> tuple[Array, Array] | None:
     """The rows in which two lone particles are apart, and then alone together. None if averaged rims serve better."""
     seen, contact, before = sightings.lineage.sightings, join.contact, sightings.before(join)
@@ -112,9 +119,10 @@ def _plain_rows(join: Join, sightings: Sightings) -> tuple[Array, Array] | None:
     alone = contact.pair.joined[held] & (contact.pair.seen["company"][held, 0] == 2)
     if max(join.sizes) > 1 or not len(before) or not alone[0]:
         return None
-    used = seen[np.r_[before[-1], contact.pair.rows[held[0]]]]
-    noisy = np.mean(used["misfit"] / np.sqrt(used["area"])) > JOINS.noisy
-    averaged = len(contact.held) >= JOINS.frames and bool(sightings.blur) and noisy
+    last, poses = seen[before[-2:]], contact.pair.poses[contact.held]
+    noisy = np.mean(last["misfit"] / np.sqrt(last["area"])) > JOINS.noisy
+    rigid = len(poses) >= JOINS.frames and np.ptp(poses[:, 0]) < 2 * contact.pair.tolerance
+    averaged = bool(sightings.blur) and noisy and rigid and not _sunk(contact)
     return None if averaged or contact.pair.seen["edge"][held[0]].any() else (before, contact.pair.rows[held[alone], 0])
 
 
@@ -144,7 +152,9 @@ def _from_rims(join: Join, sightings: Sightings) -> JoinedPair:
         for row, rim in zip(sightings.before(join)[-1], (one, other), strict=True)
     ]
     error = float(np.hypot(error, JOINS.shape_error * median(pairs["misfit"].ravel())))
-    return JoinedPair(last[0], last[1], (both,), approach, join.parents, join.sizes, (), (a, b), error)
+    return JoinedPair(
+        last[0], last[1], (both,), approach, join.parents, join.sizes, ("not_union",) * _sunk(contact), (a, b), error
+    )
 
 
 def joined_pairs(

@@ -76,14 +76,14 @@ def _misfits(claims: Claims, count: int) -> Array:
     return np.asarray(np.sqrt(squares / np.maximum(points, 1)))
 
 
-def _relaxed(rims: Array, unseen: Array) -> Array:
+def _relaxed(rims: Array, unseen: Array, rate: Array) -> Array:
     """Rims with their points spread evenly, with no kinks, and with no spike where the outline has none."""
 
     def bend(z: Array) -> Array:
         return np.asarray((np.roll(z, 1, axis=1) + np.roll(z, -1, axis=1)) / 2 - z)
 
     pull, along = bend(rims), 1j * normals(rims)
-    return np.asarray(rims + np.where(unseen, pull, along * (pull / along).real) / 2 - bend(pull) / 4)
+    return np.asarray(rims + np.where(unseen, pull, along * (pull / along).real) / 2 - rate * bend(pull) / 2)
 
 
 def _average(members: Array, lone: Array, edges: Edges, areas: Array) -> None:
@@ -95,7 +95,7 @@ def _average(members: Array, lone: Array, edges: Edges, areas: Array) -> None:
     offset, count = 2 * sums + np.roll(sums, 1, axis=2) + np.roll(sums, -1, axis=2)
     members["averaged"][lone] += 1
     rate, rims = 1 / np.minimum(members["averaged"][lone], MEMBERS.memory), members["rim"][lone]
-    rims = _relaxed(rims + rate[:, None] * offset / np.maximum(count, 1) * normals(rims), count == 0)
+    rims = _relaxed(rims + rate[:, None] * offset / np.maximum(count, 1) * normals(rims), count == 0, rate[:, None])
     sectors = (rims.conj() * (after := np.roll(rims, -1, axis=1))).imag
     center = (sectors * (rims + after)).sum(axis=1) / (3 * sectors.sum(axis=1) + 1e-9)
     members["rim"][lone] = rims - center[:, None]

@@ -19,7 +19,7 @@ from .bonds import weigh
 from .clusters import Join, find_clusters
 from .joins import JoinedPair, Sightings, joined_pairs
 from .lineage import Lineage, LineageLog
-from .listing import partings, steady_gaps, suggested_gap, why_not, with_flags
+from .listing import partings, steady_gaps, suggested_gap, was_seen, why_not, with_flags
 from .members import MemberTracker
 from .paths import Paths, find_paths
 from .record import OutlineRecord
@@ -110,7 +110,7 @@ def track_movie(
     sample = sorted(evidence.touches, key=lambda each: each.start)[::spacing]
     touches = [Join(each, -1, tuple(tracks[each.pair.rows[each.held[0] - 1]].tolist()), (1, 1)) for each in sample]
     pairs = joined_pairs(listed + touches, Sightings(lineage, tracks, used, record.blur), record.frames())
-    flags = [evidence.bonds[join.contact] for join in listed]
+    flags = [evidence.bonds[each.contact] + ("fleeting",) * (not was_seen(each.contact, lineage)) for each in listed]
     merges = with_flags(pairs[: len(listed)], flags, len(used))
     ignored = Counter(reasons.values())
     ignored += Counter(touch=len(evidence.touches), flicker=evidence.flickers, vanished=len(evidence.vanished))
