@@ -78,18 +78,22 @@ def _diffusion(g: Floats, lag: int) -> Floats:
     return np.asarray(np.maximum(_squared_move(g, 2 * lag) - _squared_move(g, lag), 0) / (2 * lag))
 
 # %% ../../nbs/analysis/motion.ipynb #88b39c45
-def _lag(g: Floats, steps: pd.DataFrame) -> int:
-    """The lag from which M_k is straight, as far as the runs are long enough to follow it."""
-    small = MOTION.memory * (g[0, 0] + 2 * g[1, 0])
-    doubt = 0 if steps.summed.max() > 1 else MOTION.evidence * np.std(g[2, 1:])
-    if not (small > 0 and g[2, 0] > max(small, doubt)):
+def _reach(steps: pd.DataFrame) -> int:
+    """The longest lag that the runs are long enough for."""
+    lengths, lags = steps.groupby("run").size(), range(2, MOTION.longest_lag + 1)
+    return max((k for k in lags if (lengths - 2 * k + 1).clip(lower=0).sum() >= MOTION.fewest_pairs), default=1)
+
+
+def _lag(steps: pd.DataFrame) -> int:
+    """The lag from which M_k is straight, for the commonest category."""
+    if steps.empty or (reach := _reach(steps := steps[steps.category == steps.category.mode().iloc[0]])) == 1:
         return 1
-    lag, lengths = 1, steps.groupby("run").size()
-    while lag < MOTION.longest_lag and g[lag + 1, 0] > small:
-        if (lengths - 2 * lag - 1).clip(lower=0).sum() < MOTION.fewest_pairs:
-            break
-        lag += 1
-    return lag
+    g = _covariances(steps, mean := _Means(steps), reach + 2)
+    small = MOTION.memory * (g[0, 0] + 2 * g[1, 0])
+    doubt = 0 if steps.summed.max() > 1 else MOTION.evidence * np.nanstd(g[2, 1:])
+    if not (mean.size >= MOTION.fewest_stretches and small > 0 and g[2, 0] > max(small, doubt)):
+        return 1
+    return next((lag for lag in range(2, reach) if g[lag + 1, 0] <= small), reach)
 
 # %% ../../nbs/analysis/motion.ipynb #83a7fa47
 def _turning(steps: pd.DataFrame, mean: _Means, moving: NDArray[np.bool_] | None) -> tuple[Floats, Floats, float]:
@@ -116,20 +120,20 @@ def _hopping(steps: pd.DataFrame, mean: _Means, moving: NDArray[np.bool_]) -> di
     return found
 
 # %% ../../nbs/analysis/motion.ipynb #57aa0467
-def _estimates(steps: pd.DataFrame, mean: _Means) -> tuple[dict[str, Floats], int, float]:
-    """Each measure in the data and in the resamples, the lag, and the mean cosine of a turn."""
-    g, moving = _covariances(steps, mean, 2 * MOTION.longest_lag), moving_steps(steps)
-    lag, seconds, (m1, m3, m9) = _lag(g, steps), mean(steps.seconds), (_squared_move(g, k) for k in (1, 3, 9))
+def _estimates(steps: pd.DataFrame, mean: _Means, lag: int) -> tuple[dict[str, Floats], float]:
+    """Each measure in the data and in the resamples, and the mean cosine of a turn."""
+    g, moving = _covariances(steps, mean, max(2 * lag, 9)), moving_steps(steps)
+    seconds, (m1, m3, m9) = mean(steps.seconds), (_squared_move(g, k) for k in (1, 3, 9))
     in_nm, in_lengths = (_diffusion(_covariances(steps, mean, 2 * lag, k), lag) for k in (steps.nm, 1 / steps.length))
     found = {"diffusion_px2": _diffusion(g, lag), "diffusion_nm2_s": in_nm / seconds}
     found |= {"exponent": np.log((m9 - m3) / (m3 - m1)) / np.log(3)}
     found |= {} if moving is None else _hopping(steps, mean, moving)
     if not steps.symmetry.iloc[0]:
-        return found, lag, np.nan
+        return found, np.nan
     rotation, diffusion, cosine = _turning(steps, mean, moving)
     degrees = np.degrees(np.degrees(rotation)) * np.where(diffusion > 0, in_lengths / diffusion, 1)
     spin = np.where(diffusion > 0, rotation / diffusion, np.inf) + 0 * rotation
-    return found | {"spin": spin, "rotation_deg2": degrees, "rotation_deg2_s": degrees / seconds}, lag, cosine
+    return found | {"spin": spin, "rotation_deg2": degrees, "rotation_deg2_s": degrees / seconds}, cosine
 
 
 def _interval(values: NDArray[Any]) -> list[float]:
@@ -145,15 +149,14 @@ MOTION_COLUMNS = ["category", "tracks", "steps", "length_px", *(name + end for n
 MOTION_COLUMNS += [*(name + end for name in _SPELLS for end in _ENDS), "flow_px", "lag_frames", "summed_frames"]
 
 
-def _row(tracks: pd.DataFrame, steps: pd.DataFrame) -> dict[str, Any]:
+def _row(tracks: pd.DataFrame, steps: pd.DataFrame, lag: int) -> dict[str, Any]:
     n = int(tracks.symmetry.mode().iloc[0])
     tracks, steps = tracks[tracks.symmetry == n], steps[steps.symmetry == n]
     row = {"tracks": tracks.particle.nunique(), "steps": len(steps), "length_px": tracks.length.median()}
     unknown = {"spin_low": 0.0, "spin_high": np.inf} if n else {}
     if len(steps) - steps.run.nunique() < MOTION.fewest_pairs or (mean := _Means(steps)).size < MOTION.fewest_stretches:
         return row | unknown | {"note": "There are too few steps to measure the motion."}
-    with np.errstate(divide="ignore", invalid="ignore"):
-        found, lag, cosine = _estimates(steps, mean)
+    found, cosine = _estimates(steps, mean, lag := min(lag, _reach(steps)))
     row |= {"flow_px": np.sqrt((steps.flow**2).mean()), "lag_frames": lag, "summed_frames": steps.summed.max()}
     for name, values in found.items():
         row |= {name + end: float(value) for end, value in zip(_ENDS, (values[0], *_interval(values[1:])), strict=True)}
@@ -169,11 +172,13 @@ def _row(tracks: pd.DataFrame, steps: pd.DataFrame) -> dict[str, Any]:
 def motion_table(tracks: pd.DataFrame, recordings: Sequence[Recording]) -> pd.DataFrame:
     """A row for each category of a `track_table`, the commonest first. Rates are per frame, or per second."""
     steps, kinds = without_flow(step_table(tracks, recordings)), tracks[~tracks.edge.astype(bool)].groupby("category")
-    rows = [
-        {"category": name} | _row(part, steps[steps.category == name])
-        for name, part in kinds
-        if name not in ("touch", "speck")
-    ]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        lag = _lag(steps)
+        rows = [
+            {"category": name} | _row(part, steps[steps.category == name], lag)
+            for name, part in kinds
+            if name not in ("touch", "speck")
+        ]
     return pd.DataFrame(sorted(rows, key=lambda row: -row["steps"]), columns=MOTION_COLUMNS)
 
 # %% ../../nbs/analysis/motion.ipynb #49f3434d

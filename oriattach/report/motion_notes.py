@@ -14,17 +14,17 @@ import pandas as pd
 def _smoothing(row: pd.Series) -> str:
     later = f"D was measured over {row.lag_frames:.0f} to {2 * row.lag_frames:.0f} frames"
     if row.summed_frames > 1:
-        return f"Adding up {row.summed_frames:.0f} frames smooths the paths. To allow for that, {later}."
+        return f"Adding up {row.summed_frames:.0f} frames smooths the paths and raises the exponent. To allow for it, {later}."
     return (
-        "Each step resembles the ones before it. The usual cause is a camera that mixes each frame with the last "
-        f"(recursive averaging): turn that off if you can. To allow for it, {later}. "
+        "Each step resembles the ones before it, which raises the exponent. The usual cause is a camera that mixes "
+        f"each frame with the last (recursive averaging): turn that off if you can. To allow for it, {later}. "
         "If the particles swim, or small eddies carry them, D includes that motion."
     )
 
 
 def motion_notes(motion: pd.DataFrame) -> Iterator[str]:
     """What was allowed for in a `motion_table`. Particles that simply diffuse get no note."""
-    for _, row in motion[motion.rest_share.notna()].head(1).iterrows():
+    for _, row in motion.head(1).dropna(subset="rest_share").iterrows():
         stretched = " Smoothed paths make hops seem to last longer than they do." * bool(row.lag_frames > 1)
         yield (
             f"The particles rest and hop ({row.category}: at rest {row.rest_share:.0%} of the time). "
