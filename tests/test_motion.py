@@ -138,6 +138,13 @@ def test_rests_and_hops_are_measured_on_short_tracks(kind, moving, hop):
     assert found == pytest.approx([moving, hop, hop * (1 - moving) / moving, 4], rel=0.15)
 
 
+def test_wrong_links_are_left_out_and_counted():
+    tracks = walkers(0)
+    tracks.loc[(tracks.particle < 3) & (tracks.frame > 20), "u"] += 80
+    rods, notes = measure(tracks)
+    assert rods.wrong_links == 3 and rods.diffusion_px2 == pytest.approx(0.5, rel=0.15) and "tracking: 3." in notes
+
+
 def test_a_liquid_cell_is_the_same_however_it_is_filmed():
     grey, masks = (liquid_cell_movie("growing", 0, film=film, n_frames=6) for film in ("grey", "masks"))
     assert np.array_equal(grey.labels, masks.labels) and grey.truth.equals(masks.truth) and not len(masks.movie)

@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .flow import without_flow
-from .hops import moving_steps, spells
+from .hops import moving_steps, spells, wrong_links
 from .records import Recording
 from .steps import step_table
 from ..parameters import Parameters, tuned
@@ -147,6 +147,7 @@ _RATES = ["diffusion_px2", "rotation_deg2", "exponent", "spin", "diffusion_nm2_s
 _SPELLS = ["rest_share", "rest_frames", "hop_frames", "hop_px", "rest_s", "hop_s"]
 MOTION_COLUMNS = ["category", "tracks", "steps", "length_px", *(name + end for name in _RATES for end in _ENDS), "note"]
 MOTION_COLUMNS += [*(name + end for name in _SPELLS for end in _ENDS), "flow_px", "lag_frames", "summed_frames"]
+MOTION_COLUMNS += ["wrong_links"]
 
 
 def _row(tracks: pd.DataFrame, steps: pd.DataFrame, lag: int) -> dict[str, Any]:
@@ -171,11 +172,19 @@ def _row(tracks: pd.DataFrame, steps: pd.DataFrame, lag: int) -> dict[str, Any]:
 
 def motion_table(tracks: pd.DataFrame, recordings: Sequence[Recording]) -> pd.DataFrame:
     """A row for each category of a `track_table`, the commonest first. Rates are per frame, or per second."""
-    steps, kinds = without_flow(step_table(tracks, recordings)), tracks[~tracks.edge.astype(bool)].groupby("category")
+    steps = step_table(tracks, recordings)
+    wrong = pd.Series(False, steps.index)
+    for _, part in steps.groupby("category"):
+        wrong[part.index] = wrong_links(part)
+    left_out = steps.category[wrong].value_counts()
+    steps, kinds = (
+        without_flow(steps.assign(run=steps.run + wrong.cumsum())[~wrong]),
+        tracks[~tracks.edge.astype(bool)].groupby("category"),
+    )
     with np.errstate(divide="ignore", invalid="ignore"):
         lag = _lag(steps)
         rows = [
-            {"category": name} | _row(part, steps[steps.category == name], lag)
+            {"category": name, "wrong_links": left_out.get(name, 0)} | _row(part, steps[steps.category == name], lag)
             for name, part in kinds
             if name not in ("touch", "speck")
         ]

@@ -36,4 +36,9 @@ def motion_notes(motion: pd.DataFrame) -> Iterator[str]:
             "The flow was taken out before D was measured. It can also bring particles together, "
             "which the model of chance does not allow for."
         )
+    if count := motion.wrong_links[motion.diffusion_px2.notna()].sum():
+        yield (
+            f"Steps that were far longer than the other moves, and were left out of D as errors of tracking: {count}. "
+            "If the particles truly jump that far, D is too low."
+        )
     yield from (_smoothing(row) for _, row in motion[motion.lag_frames > 1].head(1).iterrows())
