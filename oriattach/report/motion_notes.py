@@ -14,7 +14,7 @@ import pandas as pd
 def _smoothing(row: pd.Series) -> str:
     later = f"D was measured over {row.lag_frames:.0f} to {2 * row.lag_frames:.0f} frames"
     if row.summed_frames > 1:
-        return f"Adding up {row.summed_frames:.0f} frames smooths the paths and raises the exponent. To allow for it, {later}."
+        return f"Adding up {row.summed_frames:.0f} frames smooths paths and raises the exponent. So {later}."
     return (
         "Each step resembles the ones before it, which raises the exponent. The usual cause is a camera that mixes "
         f"each frame with the last (recursive averaging): turn that off if you can. To allow for it, {later}. "
