@@ -11,7 +11,7 @@ import oriattach as oa
 from oriattach.io.reading import open_movie
 from oriattach.simulate.faults import FAULTS, faulty_movie
 from oriattach.simulate.movies import Camera
-from oriattach.simulate.scoring import grade
+from oriattach.simulate.scoring import compare, grade
 from oriattach.simulate.shapes import make_outline, place
 
 NOTES = {
@@ -51,8 +51,9 @@ def test_a_fault_is_bridged_or_named(fault):
 def test_a_counter_shows_its_merges_in_sums_of_frames(seed):
     simulated = faulty_movie("counting", seed)
     study = analyze(simulated.movie)
-    assert grade(study.events, simulated.truth, study.reliable, degrees=25) != "wrong"
-    assert study.reliable and len(kept(study)) >= 3 and "frames were added up" in " ".join(study.notes)
+    score = compare(study.events[study.events.keep], simulated.truth, pixels=25, frames=12)
+    assert study.reliable and score.matched == score.found >= 3 and np.median(score.errors_deg) < 8
+    assert "The dose is so low" in " ".join(study.checks.advice[~study.checks.passed])
 
 
 @pytest.mark.parametrize("seed", range(100, 106))

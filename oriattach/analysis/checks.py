@@ -120,7 +120,14 @@ CHECKS |= {
         0.22,
         False,
         "The particles are faint, so some merges may be missed and angles are less sure.",
-        "Average neighboring frames, or record at a higher dose.",
+        "Add up more frames with the sum_frames option, or record at a higher dose.",
+    ),
+    "dose": Check(
+        "Frames that were added up to see the particles",
+        12,
+        False,
+        "The dose is so low that many frames were added up. A merge may be some frames off, and angles are less sure.",
+        "Check the events by eye, or record at a higher dose.",
     ),
     "width": Check(
         "A typical particle's width, in pixels",

@@ -127,6 +127,11 @@ def _gauged(segmenter: Segmenter, sample: Sample) -> Segmenter:
     return replace(segmenter, appearance=replace(plain, noise=flatten(image, plain)[1], grain=grain_of(image)))
 
 
+def _smooth_enough(appearance: Appearance, segmenter: Segmenter, summing: Summing | None) -> Appearance:
+    least = min(DOSE.blur * summing.width, summing.lone_blur) / float(segmenter.grid.step[0]) if summing else 0.0
+    return replace(appearance, sigma=max(appearance.sigma, least))
+
+
 def _factor(appearance: Appearance) -> int:
     return max(int(min(appearance.sigma / SETUP.grid_blur, appearance.width / SETUP.grid_width)), 1)
 
@@ -151,7 +156,7 @@ def _with_arrows(segmenter: Segmenter, samples: Sequence[Sample]) -> Segmenter:
 
 # %% ../../nbs/segmentation/setup.ipynb #d6bc4bdb
 def _by_default(
-    segmenter: Segmenter, samples: Sequence[Sample], options: ScanOptions, nm: float | None, least_blur: float
+    segmenter: Segmenter, samples: Sequence[Sample], options: ScanOptions, nm: float | None, summing: Summing | None
 ) -> tuple[Segmenter, float]:
     """The segmenter with an appearance, if particles are seen, and the doubt about their polarity."""
     given, block = _given(segmenter, options), segmenter.block
@@ -164,7 +169,7 @@ def _by_default(
     if (found := estimate_appearance(images, hidden[0], **given)) is None:
         return segmenter, 0.0
     appearance = replace(found.appearance, threshold=options.threshold or 0.5)
-    appearance = replace(appearance, sigma=max(appearance.sigma, least_blur / float(segmenter.grid.step[0])))
+    appearance = _smooth_enough(appearance, segmenter, summing)
     segmenter = _gauged(_binned(segmenter, appearance, _factor(appearance)), samples[0])
     if not given["sign"]:
         segmenter = replace(segmenter, votes=segmenter.usual_votes(*samples[0]))
@@ -218,6 +223,7 @@ def _from_painting(
         painted = replace(painted, cleaner=summing.cleaner_of_sums)
     appearance = choose_appearance(_examples(painted, painting), **_given(painted, options))
     appearance = replace(appearance, threshold=options.threshold or 0.5)
+    appearance = _smooth_enough(appearance, painted, summing)
     factor = max(_factor(appearance), int(appearance.width / SETUP.painted_width))
     first = read_frame(movie, next(iter(painting.frames)))
     painted = _gauged(_binned(painted, appearance, factor), first)
@@ -303,11 +309,10 @@ class _Input:
         if painting := self.painting:
             own = painting.movie is self.movie
             return _Trial(bare, _from_painting(bare, painting, self.options, own, summing), 0.0, summing)
-        least_blur = min(DOSE.blur * summing.width, summing.lone_blur) if summing else 0.0
         nm = self.movie.pixel_size and self.movie.pixel_size[0]
         return _Trial(
             bare,
-            *_by_default(bare, samples, self.options, nm, least_blur),
+            *_by_default(bare, samples, self.options, nm, summing),
             summing,
         )
 

@@ -25,7 +25,7 @@ SHIFTS = ShiftParameters()
 
 
 def picture_shift(old: Array, new: Array) -> Array:
-    """How far the content moved from one float32 picture to another, as (rows, columns). It is 0 if that is not clear."""
+    """The shift (rows, columns) from one float32 picture to another. It is 0 if that is not clear."""
     if min(old.shape) <= 2 * SHIFTS.reach + 2:
         return np.zeros(2)
     first, second = (fft.rfft2(blur(each, SHIFTS.fine) - blur(each, SHIFTS.wide)) for each in (old, new))

@@ -170,6 +170,7 @@ def segmenter_measures(
     width = appearance.width * float(segmenter.grid.step[0])
     measures = {"threshold": lost / (sum(len(seen.particles) for seen in shown.values()) + 3)}
     measures |= {"jitter": setup.jitter / width, "width": width / segmenter.block}
+    measures |= {"dose": setup.summing.count} if setup.summing else {}
     return measures | (
         {"painting": segmenter.classifier.error} if segmenter.classifier else {"noise": appearance.noise}
     )
