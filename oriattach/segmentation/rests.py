@@ -30,14 +30,15 @@ def noise_variance(sums: Array, sizes: Array, grain: Array) -> Array:
     steps = np.diff(sums / sizes[:, None, None], axis=0) ** 2 / (1 / sizes[1:] + 1 / sizes[:-1])[:, None, None]
     grain = blur(grain, RESTS.smooth)
     grain = np.maximum(grain / (grain.mean() + 1e-30), RESTS.quietest)
-    return grain * (np.median([blur(step / grain, RESTS.patch)[::2, ::2] for step in steps]) + np.float32(1e-20))
+    usual = float(np.median([blur(step / grain, RESTS.patch)[::2, ::2] for step in steps]))
+    return grain * (usual + 1e-20)
 
 # %% ../../nbs/segmentation/rests.ipynb #7f2bdcd8
 def resting_blocks(sums: Array, sizes: Array, own: int, grain: Array) -> Array:
     """For each block and place, whether the block lies in the same run as block `own`."""
     count, scaled = len(sums), (sums - sums[own] * sizes[:, None, None]) / np.sqrt(noise_variance(sums, sizes, grain))
     totals, frames = np.cumsum([0 * scaled[0], *scaled], axis=0), np.cumsum([0, *sizes]).tolist()
-    penalty = 1 + RESTS.penalty * frames[-1] ** 0.5
+    penalty: float = 1 + RESTS.penalty * frames[-1] ** 0.5
 
     def gain(a: int, b: int) -> Array:
         return blur((totals[b] - totals[a]) ** 2 / (frames[b] - frames[a]), RESTS.patch) - penalty

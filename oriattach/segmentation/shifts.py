@@ -33,6 +33,7 @@ def picture_shift(old: Array, new: Array) -> Array:
     near = match[np.ix_(around, around)].astype(float)
     i, j = np.add(np.unravel_index(near[1:-1, 1:-1].argmax(), (len(around) - 2,) * 2), 1)
     low, high = np.array([[near[i - 1, j], near[i, j - 1]], [near[i + 1, j], near[i, j + 1]]])
-    if near[i, j] <= max(SHIFTS.peak * match.std(), *low, *high):
+    by_noise = fft.irfft2(np.abs(second - first) ** 2, old.shape).std() / np.sqrt(8)
+    if near[i, j] <= max(SHIFTS.peak * min(match.std(), by_noise), *low, *high):
         return np.zeros(2)
     return np.asarray(around[[i, j]] + (high - low) / (2 * (2 * near[i, j] - low - high)))  # the top of a parabola

@@ -125,7 +125,7 @@ def _dead_lines(sample: SimulatedMovie, rng: np.random.Generator) -> SimulatedMo
 
 
 def _lasting_defocus(sample: SimulatedMovie, rng: np.random.Generator) -> SimulatedMovie:
-    start, duration = rng.integers(3, 14), rng.choice([1, rng.integers(5, 20)])
+    start, duration = rng.integers(3, 14), rng.choice([1, int(rng.integers(5, 20))])
     sigmas = rng.uniform(2, 6) * np.clip((np.arange(len(sample.movie)) - start) / duration, 0, 1)
     cover = [
         ndimage.gaussian_filter((each > 0) * 1.0, np.hypot(0.8, sigma))
