@@ -287,7 +287,7 @@ class Setup:
     doubts: tuple[str, ...] = ()
     summing: Summing | None = None
 
-
+# %% ../../nbs/segmentation/setup.ipynb #61466fee
 @dataclass(frozen=True)
 class _Trial:
     """A segmenter before and after it has learnt the particles, and the doubt about their polarity."""
@@ -316,7 +316,7 @@ class _Input:
             summing,
         )
 
-
+# %% ../../nbs/segmentation/setup.ipynb #0a2e5fc7
 def _from_single_frames(given: _Input, region: Box) -> tuple[_Trial, float]:
     """What the stored frames teach, and the jitter of their rows."""
     bare, first = _bare(given.movie, Cleaner(region)), spread(given.span, SETUP.frames)
