@@ -19,6 +19,7 @@ from ..parameters import Parameters, tuned
 class BlockParameters(Parameters, set_on="simulated zooms of 2 to 8 with JPEG and H.264, and real lattices"):
     largest: float = tuned(12.0, "px", "the largest block that is sought")
     fewest: int = tuned(24, "blocks", "the fewest that fit across the picture")
+    teeth: float = tuned(16.0, "seams of equal strength", "fewer edges than this fit some comb by chance")
     coherence: float = tuned(0.3, "share", "the least coherence of the seams")
     harmonic: float = tuned(0.75, "share of the highest peak", "a lower peak is not the size of the blocks")
     compressed: float = tuned(0.8, "share", "the same for blocks of 8 px, which compression makes too")
@@ -35,6 +36,8 @@ _ROWS = 256  # so many are enough
 def _seams(steps: Sequence[Array]) -> tuple[float, Array] | None:
     """The spacing of the seams, and where one block starts, from the steps along x and along y."""
     powers = [np.mean(each**2, axis=0, dtype=float) for each in steps]
+    if any(power.sum() ** 2 <= BLOCKS.teeth * (power @ power) for power in powers):
+        return None
     frequency = fft.rfftfreq(length := 2 * _FINER * max(map(len, powers)))
     coherence = np.array([fft.rfft(power - power.mean(), length) / (power.sum() + 1e-30) for power in powers])
     lowest = max(1 / BLOCKS.largest, BLOCKS.fewest / min(map(len, powers)))
