@@ -76,6 +76,7 @@ website:
         - section: Results
           contents:
             - results/micrographs.ipynb
+            - results/liquid_cell.ipynb
             - results/faults.ipynb
             - results/detection.ipynb
             - results/tracker.ipynb
@@ -180,6 +181,7 @@ website:
         - segmentation/jitter.ipynb
         - segmentation/setup.ipynb
         - segmentation/stability.ipynb
+        - segmentation/seams.ipynb
         - segmentation/crops.ipynb
         - segmentation/fine_outlines.ipynb
     - id: tracking
@@ -191,9 +193,16 @@ website:
         - tracking/linking.ipynb
         - tracking/packing.ipynb
         - tracking/tracker.ipynb
+        - tracking/rims.ipynb
+        - tracking/placing.ipynb
+        - tracking/members.ipynb
         - tracking/lineage.ipynb
+        - tracking/holds.ipynb
+        - tracking/contacts.ipynb
         - tracking/bonds.ipynb
+        - tracking/clusters.ipynb
         - tracking/joins.ipynb
+        - tracking/listing.ipynb
         - tracking/paths.ipynb
         - tracking/movie.ipynb
         - tracking/quality.ipynb
@@ -204,6 +213,9 @@ website:
         - analysis/records.ipynb
         - analysis/events.ipynb
         - analysis/tracks.ipynb
+        - analysis/steps.ipynb
+        - analysis/flow.ipynb
+        - analysis/hops.ipynb
         - analysis/motion.ipynb
         - analysis/checks.ipynb
         - analysis/results.ipynb
@@ -222,6 +234,7 @@ website:
         - report/report.ipynb
         - report/preview.ipynb
         - report/tracking_notes.ipynb
+        - report/motion_notes.ipynb
         - report/axes.ipynb
         - report/comparison_page.ipynb
         - report/figures.ipynb
@@ -235,6 +248,7 @@ website:
         - simulate/shapes.ipynb
         - simulate/collisions.ipynb
         - simulate/crowd.ipynb
+        - simulate/liquid_cell.ipynb
         - simulate/movies.ipynb
         - simulate/faults.ipynb
         - simulate/scoring.ipynb

@@ -369,7 +369,9 @@ def test_an_aggregate_that_flickers_apart_is_one_merge():
 
 
 def test_an_aggregate_that_comes_apart_much_later():
-    movie = film([[rod(60), rod(84 if 2 <= t < 14 else 92)] for t in range(18)])
+    others = [rod(30 + 50 * k, 15) for k in range(3)]
+    pairs = [[rod(60, y), rod(84 if 2 <= t < 14 else 92, y)] for t, y in enumerate(45 + 3 * np.arange(18))]
+    movie = film([[*others, *pair] for pair in pairs])
     assert summary(scan(movie)) == [(2, ("separated",))]
     assert summary(scan(movie, persistence=5)) == [(2, ())]
     assert summary(scan(movie, persistence=13)) == []
@@ -384,7 +386,7 @@ def test_a_merge_in_the_last_frame():
 
 def test_three_at_once():
     frames = [[rod(48 + 8 * (t >= 3)), rod(80), rod(112 - 8 * (t >= 3))] for t in range(7)]
-    assert summary(scan(film(frames))) == [(3, ("multiple",))]
+    assert summary(scan(film(frames))) == [(3, ()), (3, ())]
 
 
 @pytest.mark.parametrize("second", [4, 7])
@@ -392,7 +394,8 @@ def test_an_aggregate_merges_again(second):
     frames = [[rod(48 + 8 * (t >= 3)), rod(80), rod(112 - 8 * (t >= second))] for t in range(10)]
     result = scan(film(frames))
     assert summary(result) == [(3, ()), (second, ())]
-    assert result.merges[1].a.sum() == pytest.approx(result.merges[0].aggregate.sum(), rel=0.05)
+    first, second = result.merges  # the second is measured on the member that was touched
+    assert sorted(second.sizes) == [1, 2] and second.aggregate.sum() == pytest.approx(first.aggregate.sum(), rel=0.05)
 
 
 def test_a_third_particle_bounces_off_an_aggregate():
@@ -402,13 +405,13 @@ def test_a_third_particle_bounces_off_an_aggregate():
 
 def test_a_third_particle_only_touches_as_two_merge():
     frames = [[rod(48 + 8 * (t >= 3)), rod(80), rod(112 - 8 * (t == 3))] for t in range(8)]
-    assert places(scan(film(frames))).to_numpy() == pytest.approx(np.array([[4, 68, 60]]), abs=0.3)
+    assert places(scan(film(frames))).to_numpy() == pytest.approx(np.array([[3, 68, 60]]), abs=0.3)
 
 
 def test_one_particle_leaves_after_another_has_joined():
     frames = [[rod(48 + 8 * (2 <= t < 5)), rod(80), rod(112 - 8 * (t >= 4))] for t in range(9)]
     result = scan(film(frames))
-    assert summary(result) == [(5, ())]
+    assert summary(result) == [(4, ())]
     assert places(result).x[0] == pytest.approx(92, abs=0.3)
 
 

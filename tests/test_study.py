@@ -153,7 +153,8 @@ def test_a_study_of_format_2_opens(tmp_path):
         "motion": "spin",
     }.items():
         saved = pd.read_csv(old / f"{name}.csv")[column]
-        assert saved.notna().any() and np.allclose(getattr(study, name)[column], saved, atol=0.01, equal_nan=True)
+        close = {"atol": 0.01, "rtol": 0.05 * (name == "motion")}  # motion is estimated anew from the saved tracks
+        assert saved.notna().any() and np.allclose(getattr(study, name)[column], saved, **close, equal_nan=True)
     study.events.loc[study.events.keep.idxmax(), "keep"] = False
     study.save(tmp_path)
     assert len(oa.Study.load(tmp_path).checks) == len(study.checks) > 5

@@ -23,7 +23,7 @@ Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 # %% ../../nbs/analysis/records.ipynb #6bd4537e
 FLAGS = {
     "edge": "A particle or the aggregate is cut off by the edge of the field, or by a masked mark or arrow.",
-    "multiple": "Three or more particles joined in the same frame. The two largest are shown.",
+    "multiple": "Three or more particles joined in the same frame. Only studies of formats 1 and 2 have this flag.",
     "unconfirmed": "The pair was not seen to move as one, and in this movie a contact of its age may well be a touch.",
     "at_rest": "Neither particle moved again, so the pair itself cannot show whether it is bonded.",
     "separated": "The pair was bonded, but later came apart.",

@@ -89,7 +89,7 @@ class LiquidCell:
 KINDS = {
     "hopping": LiquidCell(),
     "rare hops": LiquidCell(diffusion=3.5, moving=0.05, hop_frames=1.5),
-    "growing": LiquidCell(n_rods=60, diffusion=5.0, moving=0.36, hop_frames=4.0, flicker=0.3),
+    "growing": LiquidCell(n_rods=60, diffusion=5.0, moving=0.36, hop_frames=4.0),
     "low dose": LiquidCell(dose=2.5),
     "ligand gap": LiquidCell(gap=4.0, length=47.0, width=14.0),
 }

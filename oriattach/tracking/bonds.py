@@ -6,7 +6,7 @@
 __all__ = ['BONDS', 'BondParameters', 'lasted', 'doubt', 'is_hopping', 'Evidence', 'weigh', 'first_contact']
 
 # %% ../../nbs/tracking/bonds.ipynb #7f5cc826
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -105,7 +105,8 @@ def _gather(lineage: Lineage, blur: float, bond_gap: float) -> tuple[list[Contac
             for each in contacts_of(pair, holds, fused, bond_gap):
                 contacts.append(_inherited(each, lineage, breaks, not blur) if fused and not each.parted else each)
             across = (each for each in holds if each.moved and len(each.rows) >= BONDS.steady_gap and not each.touching)
-            found.gaps.update({(a, b): each.gap for each in across if np.isfinite(each.gap)})
+            if gaps := [each.gap for each in across if np.isfinite(each.gap)]:
+                found.gaps[a, b] = gaps[-1]
     return contacts, found
 
 # %% ../../nbs/tracking/bonds.ipynb #931dbee7

@@ -79,7 +79,7 @@ def _first_bonds(now: list[Contact], soon: list[Contact], track: dict[int, int])
 def find_clusters(lineage: Lineage, evidence: Evidence) -> tuple[Array, list[Join]]:
     """The track of each sighting, and the joins in order of time."""
     seen, objects, joins = lineage.sightings, _Objects(), []
-    changes, formed = defaultdict(list), defaultdict(list)
+    changes, formed = defaultdict[int, list[tuple[int, int, bool]]](list), defaultdict[int, list[Contact]](list)
     for member in range(seen["number"].max(initial=-1) + 1):
         changes[lineage.life(member).start].append((member, member, True))
     for member, heir in lineage.heirs.items():

@@ -52,7 +52,7 @@ def _judged(pair: Pair, rows: Array, blur: float, bond_gap: float) -> Hold:
 
 
 def judged_holds(pair: Pair, blur: float = 0.0, bond_gap: float = 0.0) -> list[Hold]:
-    """A pair's holds in order. `blur` is that of the segmentation, or 0 for masks, whose rims run half a pixel inside."""
+    """A pair's holds in order. `blur` is the segmentation's, or 0 for masks, whose rims run half a pixel inside."""
     holds: list[Hold] = []
     for rows in pair.holds():
         if len(rows) >= CONTACTS.long and (earlier := [k for k, each in enumerate(holds) if each.moved]):

@@ -45,11 +45,11 @@ def rim_harmonics(rims: Array) -> Array:
 def rim_moments(rims: Array) -> Array:
     """The means of |z|² and of z² over the inside of each of some rims, about its centroid: (rims, 2)."""
     xx, xy, yy = polygon_moments(*end_to_end([*as_points(rims)])).T[3:]
-    return np.nan_to_num(np.column_stack([xx + yy, xx - yy + 2j * xy]))
+    return np.asarray(np.nan_to_num(np.column_stack([xx + yy, xx - yy + 2j * xy])))
 
 
 def relative_poses(pairs: Array, harmonics: Array) -> Array:
-    """Five lengths that a common motion leaves unchanged, for some pairs (n, 2) of sightings and their shapes' harmonics."""
+    """Five lengths that a common motion leaves unchanged, for pairs (n, 2) of sightings and their harmonics."""
     line = pairs["center"][:, 1] - pairs["center"][:, 0]
     order = 2 + np.abs(harmonics[:, :, 2:]).sum(axis=0).argmax(axis=1)
     facing = (pairs["turn"] / np.exp(1j * np.angle(line))[:, None]) ** order
@@ -105,7 +105,7 @@ def find_holds(poses: Array, limits: Array) -> list[Array]:
 # %% ../../nbs/tracking/holds.ipynb #692be93b
 @dataclass(frozen=True)
 class Pair:
-    """Two members in the frames that show both, from just before they were first neighbors to just after the last time."""
+    """Two members in the frames that show both, from just before they were first neighbors to just after."""
 
     rows: Array  # (n, 2): their sightings in the lineage
     seen: Array  # the same, as records

@@ -40,7 +40,8 @@ class JoinedPair:
     """Two particles when last cleanly apart, and their first sightings together.
 
     If `placed` is None, all are outlines of single frames. Otherwise they are averaged rims, and `placed` has both as
-    they lie in the bond, with a standard `error` of that pose in pixels. `approach` holds both in their last frames apart.
+    they lie in the bond, with a standard `error` of that pose in pixels.
+    `approach` holds both in their last frames apart.
     """
 
     a: Sighting
@@ -161,7 +162,7 @@ def joined_pairs(
     joins: list[Join], sightings: Sightings, frames: Iterable[tuple[int, SegmentedFrame]]
 ) -> list[JoinedPair]:
     """What is needed to measure each of some joins. `frames` are those of the record, whose outlines are looked up."""
-    plain, made = [_plain_rows(join, sightings) for join in joins], {}
+    plain, made = [_plain_rows(join, sightings) for join in joins], dict[int, Sighting]()
     rows = np.unique(np.concatenate([np.zeros(0, int), *(part.ravel() for each in plain if each for part in each)]))
     wanted = pd.Series(rows).groupby(sightings.lineage.sightings["frame"][rows]).agg(list).to_dict()
     for number, frame in frames if wanted else ():

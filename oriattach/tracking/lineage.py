@@ -99,7 +99,7 @@ class Lineage:
         return range(first, last + 1)
 
     def growth(self) -> float:
-        """By what factor the outline of a typical lone member grows, from its first three sightings to its last three."""
+        """By what factor the outline of a typical lone member grows, from its first sightings to its last."""
         lone = (self.sightings["company"] == 1) & ~self.sightings["edge"]
         areas = (self.sightings["outline"][rows[lone[rows]]] for rows in self._by_member)
         return float(median([median(each[-3:]) / median(each[:3]) for each in areas if len(each) > 6] or [1]))
@@ -123,7 +123,7 @@ def _neighbors(members: Array, rims: Array, least: float) -> tuple[Array, Array]
 
 @dataclass
 class LineageLog:
-    """Collects a lineage. `corner` is the last pixel of the field, `blur` the segmentation's, and `gap` the widest bond."""
+    """Collects a lineage. `corner` is the field's last pixel, `blur` the segmentation's, and `gap` the bond gap."""
 
     corner: complex
     blur: float = 0.0
@@ -146,7 +146,7 @@ class LineageLog:
         """Note the members that a frame shows, and number their new shapes. Returns the group that each is held in."""
         members["shape"][members["shape"] < 0] = len(self._rims) + np.arange(np.count_nonzero(members["shape"] < 0))
         seen = members[shown := np.flatnonzero(members["missed"] == 0)]
-        self._rims |= zip(seen["shape"].tolist(), map(np.complex64, seen["rim"]), strict=True)
+        self._rims |= zip(seen["shape"].tolist(), (rim.astype(np.complex64) for rim in seen["rim"]), strict=True)
         rims, rows, blob = placed_rims(seen), np.zeros(len(seen), SIGHTING), seen["blob"]
         for name in set(SIGHTING.names or ()) & set(MEMBER.names or ()):
             rows[name] = seen[name]

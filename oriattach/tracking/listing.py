@@ -16,7 +16,6 @@ import pandas as pd
 from ..geometry.particles import Array, median
 from ..parameters import Parameters, tuned
 from .bonds import Evidence
-from .clusters import Join
 from .contacts import Contact
 from .joins import JoinedPair
 from .lineage import Lineage
@@ -91,7 +90,7 @@ def meeting_point(lineage: Lineage, rows: Array) -> complex:
 
 
 def partings(lineage: Lineage, evidence: Evidence, tracks: Array) -> pd.DataFrame:
-    """A row for each touch and break-up: its `kind`, first `frame` in contact, first frame `apart`, `place` and tracks."""
+    """A row for each touch and break-up: its `kind`, first `frame`, first frame `apart`, `place` and tracks."""
     rows, together = [], {each.members for each in evidence.older}
     for kind, contacts in {"touch": evidence.touches, "break-up": [*evidence.bonds, *evidence.older]}.items():
         for each in (each for each in contacts if each.parted):
@@ -102,7 +101,12 @@ def partings(lineage: Lineage, evidence: Evidence, tracks: Array) -> pd.DataFram
         source, row = lineage.sources[piece], lineage.rows(piece)[0]
         if source not in lineage.heirs.values() and ((source, piece) not in together):
             own = lineage.rows(source)
-            pair = np.array([own[min(np.searchsorted(own, row - len(own[:0])), len(own) - 1)], row])
+            pair = np.array(
+                [
+                    own[min(np.searchsorted(lineage.sightings["frame"][own], lineage.life(piece).start), len(own) - 1)],
+                    row,
+                ]
+            )
             rows.append(
                 (
                     "break-up",

@@ -7,14 +7,14 @@ __all__ = ['MEMBERS', 'MemberParameters', 'expect', 'Fits', 'take_shape', 'Membe
 
 # %% ../../nbs/tracking/members.ipynb #6babbfab
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..geometry.particles import Array
 from ..geometry.polygons import evenly
 from ..parameters import Parameters, tuned
-from .lineage import MEMBER, Lineage, LineageLog, components, placed_rims
+from .lineage import MEMBER, LineageLog, components, placed_rims
 from .placing import Expected, likely_motions, locate, scene_moments, shown_share
 from .rims import RIM_POINTS, Claims, Edges, claim, edges_of, normals
 from .tracker import LinkedFrame
@@ -35,7 +35,7 @@ MEMBERS = MemberParameters()
 
 # %% ../../nbs/tracking/members.ipynb #91c09a79
 def expect(members: Array, last: LinkedFrame, frame: LinkedFrame) -> tuple[Expected, Array, Array]:
-    """What the links say of the members, the scene of each new outline, and the outline that each member is surely in."""
+    """What the links say of the members, the scene of each new outline, and the outline that each is surely in."""
     old, new, group = len(last.particles) + len(last.waiting), frame.particles.blobs, members["group"]
     ties = [(a, old + b) for before, after in frame.links for a in before for b in after]
     inside = np.flatnonzero(members["blob"] >= 0)
@@ -125,7 +125,7 @@ def _place(members: Array, expected: Expected, sure: Array, edges: Edges, scenes
     return Fits(explained, np.bincount(blob[blob >= 0], minlength=len(scenes)))
 
 # %% ../../nbs/tracking/members.ipynb #0c64e05d
-def take_shape(member: Array, frame: LinkedFrame) -> None:
+def take_shape(member: Any, frame: LinkedFrame) -> None:
     """Give a member the shape of its outline."""
     blobs, blob = frame.particles.blobs, member["blob"]
     center, outline = complex(*blobs.xy[blob]), evenly(frame.particles.outlines[blob], RIM_POINTS) @ np.array([1, 1j])
@@ -139,7 +139,7 @@ def _reshape(
 ) -> tuple[Array, bool]:
     """Bring the shapes of the lone members up to date.
 
-    Returns which outlines no longer show their several members, and whether the particles are now too `soft` to keep a shape.
+    Returns which outlines no longer show their several members, and whether particles are now `soft`.
     """
     blobs, blob = frame.particles.blobs, members["blob"]
     lone, whole = (blob >= 0) & (fits.company[blob] == 1), (blob >= 0) & ~blobs.edge[blob]

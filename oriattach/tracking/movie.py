@@ -8,7 +8,7 @@ __all__ = ['Frames', 'TrackedMovie', 'follow_record', 'track_movie']
 # %% ../../nbs/tracking/movie.ipynb #fdaa9c9b
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd

@@ -62,7 +62,7 @@ _SHOWN = 0.5  # of the rims; with less of them on an outline, the place is a gue
 
 
 def find_paths(lineage: Lineage, tracks: Array, frames: pd.DataFrame, grid: Grid, pixel: float) -> Paths:
-    """The paths, given the track of each sighting of the lineage, and the `drift_x`, `drift_y` and `zoom` of each frame.
+    """The paths, given the track of each sighting, and the `drift_x`, `drift_y` and `zoom` of each frame.
 
     `pixel` is a square pixel's size in stored ones.
     """

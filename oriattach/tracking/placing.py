@@ -32,7 +32,7 @@ PLACING = PlacingParameters()
 
 # %% ../../nbs/tracking/placing.ipynb #8e41bef2
 def scene_moments(blobs: Blobs, drift: complex, scene: Array, count: int) -> Array:
-    """For each of `count` scenes: the centroid of its outlines, and the mean of z² about it. Both are NaN if it has none."""
+    """For each of `count` scenes: the centroid of its outlines, and the mean of z² about it. They may be NaN."""
     z, (xx, xy, yy) = blobs.xy @ np.array([1, 1j]) - drift, blobs.covariance.T
     sums = np.zeros((count, 3), complex)
     np.add.at(sums, scene, blobs.area[:, None] * np.column_stack([np.ones(len(z)), z, z * z + xx - yy + 2j * xy]))

@@ -208,7 +208,7 @@ def _thinned(bodies: Bodies, b: int, body: Array) -> tuple[complex, float]:
 
 @fast_kernel
 def _gather(edges: Edges, weights: Array, owner: Array, targets: Array, body: int, near: Array) -> tuple[int, int]:
-    """Copy the points that a body may use, from the outlines with a weight. Returns the count of targets, and of all."""
+    """Copy the points that a body may use, from the outlines with a weight. Counts the targets, and all."""
     aims = count = 0
     for target in (True, False):
         aims = count
@@ -280,7 +280,7 @@ def place(
 ) -> tuple[Array, Array]:
     """The best motion (turn, shift) of each body, and its score from 0 to 1. `scenes` has the scene of each outline.
 
-    A body uses the points whose `owner` is itself or -1. If its score is not `good`, it is sought at the points that are
+    A body uses the points whose `owner` is itself or -1. If its score is not `good`, it is sought at the
     `targets`, in its scene or up to `far` sizes away.
     """
     found = np.empty((len(bodies.size), 3), complex)
@@ -290,7 +290,7 @@ def place(
 
 # %% ../../nbs/tracking/rims.ipynb #0b5de5f2
 class Claims(NamedTuple):
-    """For each point of the outlines: the rim that explains it or -1, that rim's nearest point, and how far outside it is."""
+    """For each point: the rim that explains it or -1, that rim's nearest point, and how far outside that it is."""
 
     owner: Array
     point: Array
