@@ -31,7 +31,7 @@ def noise_variance(sums: Array, sizes: Array, grain: Array) -> Array:
     grain = blur(grain, RESTS.smooth)
     grain = np.maximum(grain / (grain.mean() + 1e-30), RESTS.quietest)
     usual = float(np.median([blur(step / grain, RESTS.patch)[::2, ::2] for step in steps]))
-    return grain * (usual + 1e-20)
+    return np.asarray(grain * (usual + 1e-20))
 
 # %% ../../nbs/segmentation/rests.ipynb #7f2bdcd8
 def resting_blocks(sums: Array, sizes: Array, own: int, grain: Array) -> Array:
