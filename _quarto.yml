@@ -168,6 +168,8 @@ website:
         - segmentation/filters.ipynb
         - segmentation/field.ipynb
         - segmentation/overlays.ipynb
+        - segmentation/dead_lines.ipynb
+        - segmentation/enlarged.ipynb
         - segmentation/cleaning.ipynb
         - segmentation/atom_columns.ipynb
         - segmentation/background.ipynb
@@ -179,6 +181,10 @@ website:
         - segmentation/segmenter.ipynb
         - segmentation/options.ipynb
         - segmentation/jitter.ipynb
+        - segmentation/shifts.ipynb
+        - segmentation/rests.ipynb
+        - segmentation/summing.ipynb
+        - segmentation/dose.ipynb
         - segmentation/setup.ipynb
         - segmentation/stability.ipynb
         - segmentation/seams.ipynb

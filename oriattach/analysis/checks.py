@@ -56,7 +56,7 @@ CHECKS = {
         "Film faster, or dilute the sample.",
     ),
     "partings": Check(
-        "Joins that undo themselves, for each particle and frame",
+        "Touches that come apart again, for each particle and frame",
         0.08,
         True,
         "Particles join and part so often that a bond cannot be told from a touch.",
@@ -107,6 +107,27 @@ CHECKS |= {
         False,
         "The whole crowd drifts. A drift of the stage does no harm, but a flow can turn and sort the particles.",
         "Check that the film or the window drifts with them.",
+    ),
+    "flicker": Check(
+        "Breaks in the outlines of bonded pairs, for each particle and frame",
+        0.06,
+        False,
+        "Outlines flicker: they break and heal from frame to frame, so some bonds may be lost or false.",
+        "Give a larger sum_frames, or paint a few faint particles in oriattach preview.",
+    ),
+    "cuts": Check(
+        "Labels that cut a particle in two, for each particle and frame",
+        0.02,
+        False,
+        "The masks cut many particles in two, as at the seams of tiles. Cuts through single particles were closed.",
+        "Segment whole frames, or tiles that overlap.",
+    ),
+    "growth": Check(
+        "Factor by which a typical particle grows or shrinks during the movie",
+        1.5,
+        False,
+        "The particles grow or shrink, as bubbles do. Their outlines can then meet with no attachment.",
+        "Watch each event.",
     ),
     "crowding": Check(
         "Share of the field that particles cover",

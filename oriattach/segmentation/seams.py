@@ -65,12 +65,15 @@ def healed(labels: Array) -> tuple[Array, int]:
         DisjointSet(np.unique(pairs).tolist()),
         labels.copy(),
     )
-    for a, b in pairs.tolist():
+    for a, b in 2 * pairs.tolist():  # where two seams cross, the quarters must first become halves
+        if pieces.connected(a, b):
+            continue
         both = [*pieces.subset(a) | pieces.subset(b)]
         box = tuple(
             slice(min(boxes[k][axis].start for k in both), max(boxes[k][axis].stop for k in both)) for axis in (0, 1)
         )
         size, depth = _looks(mask := np.isin(labels[box], both))
-        if size <= SEAMS.larger * area and depth <= notch + SEAMS.deeper and pieces.merge(a, b):
+        if size <= SEAMS.larger * area and depth <= notch + SEAMS.deeper:
+            pieces.merge(a, b)
             whole[box][mask | (fuse(mask) > 0) & (labels[box] == 0)] = min(both)
     return whole, len(pieces) - pieces.n_subsets

@@ -26,8 +26,10 @@ from ..io.reading import Movie
 from ..report.preview import make_preview
 from ..report.tracking_notes import tracking_notes
 from ..segmentation.cleaning import Cleaner, scaled_to
+from ..segmentation.crops import Reader
 from ..segmentation.filters import square
 from ..segmentation.options import ScanOptions, extent, spread
+from ..segmentation.seams import healed
 from ..segmentation.segmenter import Segmenter, without_specks
 from ..segmentation.setup import Painting, Setup, read_frame, set_up, square_pixel
 from ..segmentation.stability import unstable
@@ -68,11 +70,24 @@ class _Work:
     segmenter: Segmenter
     contact: bool
 
+    def whole(self, labels: Array) -> tuple[Array, int]:
+        """Labels with their cuts closed, and the count of those. Where contact counts, all that touch are one anyway."""
+        return (labels, 0) if self.contact else healed(labels)
+
+    def labels(self, read: Reader, frame: int) -> tuple[Array, Array]:
+        """A frame of the masks as `particles` saw it, and as stored."""
+        labels, stored = read(frame)
+        part = cut(labels := labels.copy(), self.segmenter.grid.box)
+        part[:] = self.whole(part)[0]
+        return labels, stored
+
     def particles(self, span: range) -> list[SegmentedFrame]:
         if self.masks is not None:
             grid, frames = self.segmenter.grid, self.masks.frames(span.start, span.stop)
+            found = (self.whole(cut(each, grid.box)) for each in frames)
             return [
-                without_specks(from_labels(grid.pick(cut(each, grid.box)), contact=self.contact)) for each in frames
+                replace(without_specks(from_labels(grid.pick(labels), contact=self.contact)), cuts=cuts)
+                for labels, cuts in found
             ]
         assert self.movie is not None
         return [self.segmenter.segment(*frame) for frame in self.movie.with_stored(span.start, span.stop)]
@@ -89,7 +104,8 @@ class _Work:
     def merges(self, pairs: list[tuple[JoinedPair, bool]]) -> list[tuple[Merge, bool]]:
         """Cut out some merges, which come with True, and touches."""
         keep = lru_cache(int(np.clip(2**25 // np.prod(self.segmenter.grid.box[2:]), 4, 24)))
-        movie, masks = (None if m is None else keep(nearby_reader(m)) for m in (self.movie, self.masks))
+        movie = None if self.movie is None else keep(nearby_reader(self.movie))
+        masks = None if self.masks is None else keep(partial(self.labels, nearby_reader(self.masks)))
         return [(cut_merge(self.segmenter, pair, movie, masks, pictures=lasts), lasts) for pair, lasts in pairs]
 
 
@@ -176,9 +192,10 @@ def segmenter_measures(
     )
 
 # %% ../../nbs/study/scan.ipynb #62e9582e
-def _empty_record(segmenter: Segmenter, source: Movie) -> OutlineRecord:
-    looks, sizes = segmenter.appearance, source.pixel_sizes
+def _empty_record(setup: Setup, source: Movie) -> OutlineRecord:
+    segmenter, looks, sizes = setup.segmenter, setup.segmenter.appearance, source.pixel_sizes
     record = OutlineRecord(segmenter.grid, pixel=segmenter.pixel[0], scales=None if sizes is None else sizes[:, 0])
+    record = replace(record, summed=setup.summing.count) if setup.summing else record
     return replace(record, blur=looks.sigma, edge=looks.edge, width=looks.width) if looks else record
 
 
@@ -227,7 +244,7 @@ def scan_movie(
     movie = movie and summed(movie, setup.summing)
     segmenter, source = setup.segmenter, movie or masks
     assert source is not None
-    work, record = _Work(movie, masks, segmenter, options.contact), _empty_record(segmenter, source)
+    work, record = _Work(movie, masks, segmenter, options.contact), _empty_record(setup, source)
 
     looks: list[tuple[float, float]] = []
 
@@ -239,7 +256,7 @@ def scan_movie(
             if progress:
                 progress(len(frames))
 
-    tracked = track_movie(record, options.search_distance, options.persistence, arriving())
+    tracked = track_movie(record, options.search_distance, options.persistence, arriving(), options.bond_gap)
     if any(each._held for each in (movie, masks) if each is not None):
         mapper = map  # the tasks that are left would each carry the whole array
     shown, table = _shown(record, tracked, span), _frame_table(tracked)
@@ -254,4 +271,6 @@ def scan_movie(
     previews = [make_preview(segmenter, k, source[k], each.particles, masks=movie is None) for k, each in shown.items()]
     settings = chosen_settings(setup, span, masks is not None)
     settings |= {name: getattr(options, name) for name in ("search_distance", "persistence", "bond_gap", "contact")}
-    return Scan(merges, table, previews, settings, tuple(notes), measures, tracked.paths, touches, record)
+    return Scan(
+        merges, table, previews, settings, tuple(notes), measures, tracked.paths, touches, record, tracked.partings
+    )

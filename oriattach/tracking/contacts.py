@@ -118,8 +118,13 @@ def _held(pair: Pair, hold: Hold, first: int, fused: bool, bond_gap: float) -> A
     if not (bond_gap and hold.gap <= bond_gap) and joined[since].mean() >= CONTACTS.steady:
         rows = since
     streak = np.arange(max(first, np.flatnonzero(~joined[: rows[0]]).max(initial=-1) + 1), rows[0])
-    sinters = fused or (not hold.moved and len(rows) >= CONTACTS.long and _only_closer(pair, np.r_[streak, rows]))
-    return np.r_[streak, rows] if sinters else rows
+    sinters = fused or (
+        not (hold.moved or pair.smeared) and len(rows) >= CONTACTS.long and _only_closer(pair, np.r_[streak, rows])
+    )
+    if not sinters and len(streak := streak[streak >= rows[0] - pair.smeared]):
+        left = np.linalg.norm(pair.poses[max(streak[0] - 1, 0) : rows[0]] - pair.poses[rows].mean(axis=0), axis=1)
+        streak = streak[np.flatnonzero(np.r_[True, left[-len(streak) :] > left[0] / 2])[-1] :]
+    return np.r_[streak, rows]
 
 
 def contacts_of(pair: Pair, holds: list[Hold], fused: bool, bond_gap: float = 0.0) -> Iterator[Contact]:

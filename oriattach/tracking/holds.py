@@ -24,6 +24,9 @@ from .rims import as_points
 class HoldParameters(Parameters, set_on="simulated rods in a liquid cell, and crowds that wander or jostle"):
     least: float = tuned(0.04, "particle sizes", "a relative pose may always change by this much")
     noise: float = tuned(3.0, "misfits of the outlines", "and by this much more, added as squares")
+    shared: float = tuned(
+        0.15, "power of the frames summed", "summed frames share noise, which the misfit does not show"
+    )
     hidden: float = tuned(1.5, "factor", "by which it may change more in a larger cluster, where less of a rim shows")
     stray: float = tuned(1.3, "frames", "how many frames in the pose make up for one that is not")
     strays: int = tuned(10, "frames", "a hold is not followed back across more frames that are not in the pose")
@@ -67,7 +70,7 @@ def tolerances(lineage: Lineage) -> Array:
     total, times = (np.bincount(lone["number"], each, len(count)) for each in (lone["misfit"], None))
     misfit = (total + HOLDS.frames * (median(lone["misfit"]) if len(lone) else 0)) / (times + HOLDS.frames)
     size = np.bincount(seen["number"], np.sqrt(seen["area"])) / count
-    return np.asarray(np.hypot(HOLDS.least * size, HOLDS.noise * misfit))
+    return np.asarray(np.hypot(HOLDS.least * size, HOLDS.noise * misfit) * lineage.summed**HOLDS.shared)
 
 # %% ../../nbs/tracking/holds.ipynb #0037d955
 @kernel
@@ -112,6 +115,7 @@ class Pair:
     gap: Array  # infinite where they are not neighbors
     poses: Array
     tolerance: float
+    smeared: int = 0  # over how many frames a sum of frames spreads a step that it does not see
 
     @cached_property
     def joined(self) -> Array:
@@ -150,4 +154,4 @@ def pairs_of(lineage: Lineage) -> Iterator[Pair]:
         gap[at], span = near["gap"][own], np.s_[max(at[0] - 1, 0) : at[-1] + 1 + _AFTER]
         rows = np.column_stack([a[i], b[j]])[span]
         poses = relative_poses(seen[rows], harmonics[seen["shape"][rows]])
-        yield Pair(rows, seen[rows], gap[span], poses, float(noise[ends[:, own[0]]].mean()))
+        yield Pair(rows, seen[rows], gap[span], poses, float(noise[ends[:, own[0]]].mean()), lineage.summed - 1)

@@ -123,7 +123,7 @@ def _plain_rows(join: Join, sightings: Sightings) -> tuple[Array, Array] | None:
     last, poses = seen[before[-2:]], contact.pair.poses[contact.held]
     noisy = np.mean(last["misfit"] / np.sqrt(last["area"])) > JOINS.noisy
     rigid = len(poses) >= JOINS.frames and np.ptp(poses[:, 0]) < 2 * contact.pair.tolerance
-    averaged = bool(sightings.blur) and noisy and rigid and not _sunk(contact)
+    averaged = bool(sightings.blur) and (noisy and rigid or contact.pair.smeared) and not _sunk(contact)
     return None if averaged or contact.pair.seen["edge"][held[0]].any() else (before, contact.pair.rows[held[alone], 0])
 
 
@@ -139,8 +139,12 @@ def _from_outlines(join: Join, rows: tuple[Array, Array], made: dict[int, Sighti
 
 def _from_rims(join: Join, sightings: Sightings) -> JoinedPair:
     contact, lineage = join.contact, sightings.lineage
+    settled = min(contact.pair.smeared // 2, len(contact.held) // 2)
     approach = tuple((sightings.of_rim(a), sightings.of_rim(b)) for a, b in sightings.before(join))
-    first, pairs = contact.pair.rows[contact.held[0]], contact.pair.seen[contact.held[: JOINS.averaged]]
+    first, pairs = (
+        contact.pair.rows[contact.held[0]],
+        contact.pair.seen[contact.held[settled:][: JOINS.averaged + contact.pair.smeared]],
+    )
     middle = pairs[np.argsort(pairs["shape"].sum(axis=1))[len(pairs) // 2]]
     pairs, (one, other) = pairs[(pairs["shape"] == middle["shape"]).all(axis=1)], lineage.rims[middle["shape"]]
     center, turn, error = mean_pose(pairs, float(np.abs(other).mean()), contact.pair.tolerance)

@@ -83,6 +83,7 @@ class Lineage:
     rims: Array  # of each shape, about its centroid
     heirs: dict[int, int]  # for each member that lost its shape in an aggregate, the one that took its place
     sources: dict[int, int]  # for each member that came off another, that one
+    summed: int = 1  # how many frames were added up to see each one
 
     @cached_property
     def _by_member(self) -> list[Array]:

@@ -8,7 +8,7 @@ __all__ = ['Frames', 'TrackedMovie', 'follow_record', 'track_movie']
 # %% ../../nbs/tracking/movie.ipynb #fdaa9c9b
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -69,7 +69,7 @@ def follow_record(
         if linked := None if skip else tracker.follow(number, frame.particles):
             members.follow(linked)
         rows.append({"frame": number, "skip": skip} | _row(frame, linked))
-    return pd.DataFrame(rows), members.log.lineage()
+    return pd.DataFrame(rows), replace(members.log.lineage(), summed=record.summed)
 
 
 def _in_stored_frame(table: pd.DataFrame, used: pd.DataFrame, grid: Grid) -> pd.DataFrame:

@@ -80,7 +80,7 @@ def find_paths(lineage: Lineage, tracks: Array, frames: pd.DataFrame, grid: Grid
 
     center = mean(seen["center"])
     arm = seen["center"] - center[sighting]
-    size, axis = np.sqrt(mean(spread + np.abs(arm) ** 2).real), mean(stretch * seen["turn"] ** 2 + arm**2)
+    size, axis = np.sqrt(mean(np.abs(spread) + np.abs(arm) ** 2).real), mean(stretch * seen["turn"] ** 2 + arm**2)
     harmonics = rim_harmonics(lineage.rims).astype(np.complex64)
     lobes = (mean(harmonics[seen["shape"], n] * seen["turn"] ** n) for n in range(3, 7))
     directions = np.column_stack([np.angle(each).astype(np.float32) for each in chain([axis], lobes)])

@@ -136,6 +136,7 @@ class OutlineRecord:
     pixel: float = 1.0  # the width of a square pixel, in those of the stored frame
     scales: Array | None = None  # the pixel size of each frame, if the files say that it changes
     blocks: Spool = field(default_factory=Spool)
+    summed: int = 1  # how many frames were added up to see each one
 
     def frames(self, start: int = 0) -> Iterator[tuple[int, SegmentedFrame]]:
         """The frames from number `start` on, each with its number."""
