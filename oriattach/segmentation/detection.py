@@ -17,7 +17,7 @@ from ..geometry.particles import Array, norm
 from ..geometry.polygons import solidity
 from ..parameters import Parameters, tuned
 from .background import background
-from .filters import blur, quiet_level
+from .filters import blur, quiet_level, square
 from .regions import steepest_regions
 from .spots import Spots, trace_spots
 
@@ -48,6 +48,9 @@ class DetectionParameters(Parameters, set_on="real stills of EMPS, real movies, 
     highest_floor: float = tuned(0.43, "share of the contrast", "noise cannot raise that level further")
     largest: float = tuned(3.0, "particle areas", "a region gains no value by being larger")
     reluctance: float = tuned(0.2, "share of their value", "how much better two regions must be as one")
+    neighbor: float = tuned(0.35, "share of the contrast", "a faint particle on a strong one is sought above this")
+    thick: float = tuned(0.5, "particle widths", "it must be so thick")
+    part: float = tuned(0.3, "particle areas", "and so large")
     size_power: float = tuned(0.6, "exponent", "how much a small width lowers the likeness")
     likeness: float = tuned(0.25, "share of a typical particle's", "the least likeness of a particle")
     significance: float = tuned(4.7, "standard deviations", "how far above the noise a particle rises")
@@ -81,6 +84,19 @@ def _is_far(ratio: float) -> bool:
     return 0 < ratio < 1 / DETECTION.exposure or ratio > DETECTION.exposure
 
 # %% ../../nbs/segmentation/detection.ipynb #12cfaaf3
+def _with_faint_neighbors(flat: Array, mask: Array, floor: float, appearance: Appearance) -> Array:
+    """A mask with the faint particles that were left out because they touch a stronger one."""
+    above = (flat > max(floor, DETECTION.neighbor)).view(np.uint8)
+    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * round(DETECTION.thick * appearance.width / 2) + 1,) * 2)
+    if not cv2.erode(above & (1 - mask), square(len(disc) / 2)).any():
+        return mask
+    rest = cv2.morphologyEx(above & (1 - cv2.morphologyEx(mask, cv2.MORPH_OPEN, disc)), cv2.MORPH_OPEN, disc)
+    _, pieces, stats, _ = cv2.connectedComponentsWithStats(rest)
+    areas = stats[:, cv2.CC_STAT_AREA] / appearance.area
+    fits = (areas > DETECTION.part) & (areas < DETECTION.largest) & (np.arange(len(areas)) > 0)
+    return np.asarray(mask | cv2.dilate(fits[pieces].view(np.uint8), disc) & above)
+
+
 def candidates(flat: Array, noise: float, appearance: Appearance, hidden: Array | None = None) -> Spots:
     """The spots of a flat image that are large enough to be particles."""
     if hidden is not None:
@@ -89,6 +105,8 @@ def candidates(flat: Array, noise: float, appearance: Appearance, hidden: Array 
     cap = DETECTION.largest * (appearance.area or appearance.width**2)
     reluctance = max(DETECTION.reluctance + 2 * (appearance.threshold - 0.5), -0.5)
     mask = steepest_regions(flat, floor, appearance.min_area / 2, cap, reluctance)
+    if appearance.edge:  # not while the appearance is still being worked out
+        mask = _with_faint_neighbors(flat, mask, floor, appearance)
     spots = trace_spots(flat, mask, hidden, appearance.threshold)
     return spots.where(spots.area >= appearance.min_area)
 
