@@ -93,7 +93,8 @@ def _with_faint_neighbors(flat: Array, mask: Array, floor: float, appearance: Ap
     rest = cv2.morphologyEx(above & (1 - cv2.morphologyEx(mask, cv2.MORPH_OPEN, disc)), cv2.MORPH_OPEN, disc)
     _, pieces, stats, _ = cv2.connectedComponentsWithStats(rest)
     areas = stats[:, cv2.CC_STAT_AREA] / appearance.area
-    fits = (areas > DETECTION.part) & (areas < DETECTION.largest) & (np.arange(len(areas)) > 0)
+    fits = (areas > DETECTION.part) & (areas < DETECTION.largest)
+    fits[np.r_[0, pieces[[0, -1]].ravel(), pieces[:, [0, -1]].ravel()]] = False  # at a border it may be a hill
     return np.asarray(mask | cv2.dilate(fits[pieces].view(np.uint8), disc) & above)
 
 

@@ -134,7 +134,7 @@ class Study:
         about_movies = [f"{r.name}: {note}" for r in self._recordings for note in (*r.notes, *r.scan.notes)]
         checks = self.checks
         warned = [f"{row.movie}: {row.advice}" for row in checks[~checks.passed & ~checks.serious].itertuples()]
-        return [*about_movies, *warned, *motion_notes(self.motion), *self._notes]
+        return [*about_movies, *warned, *self._notes, *motion_notes(self.motion)]
 
     @property
     def _merges(self) -> list[Merge]:

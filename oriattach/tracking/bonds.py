@@ -13,7 +13,7 @@ import numpy as np
 
 from ..geometry.particles import Array, median
 from ..parameters import Parameters, tuned
-from .contacts import Contact, contacts_of, judged_holds
+from .contacts import Contact, contacts_of, judged_holds, passes_over
 from .holds import pairs_of, tolerances
 from .lineage import Lineage
 
@@ -43,7 +43,7 @@ def lasted(slips: Array, age: float) -> float:
 def doubt(age: int, slips: Array, standing: Array, hopping: bool = False) -> float:
     """The chance that a hold of some age is a touch. `standing` has the ages of all that go on, this one included."""
     failed = lasted(slips, max(age / BONDS.outlast, min(age, 2))) + hopping / 2
-    return failed / (failed + np.count_nonzero(standing >= age))
+    return failed / (failed + max(np.count_nonzero(standing >= age), 1))
 
 
 def is_hopping(lineage: Lineage) -> bool:
@@ -101,7 +101,7 @@ def _gather(lineage: Lineage, blur: float, bond_gap: float) -> tuple[list[Contac
     for pair in pairs_of(lineage):
         if pair.joined.any() or bond_gap or np.isfinite(pair.gap).sum() >= BONDS.loose:
             (a, b), holds = pair.seen["number"][0].tolist(), judged_holds(pair, blur, bond_gap)
-            fused = lineage.heirs.get(a, -1) == lineage.heirs.get(b)
+            fused = lineage.heirs.get(a, -1) == lineage.heirs.get(b) and not passes_over(pair)
             for each in contacts_of(pair, holds, fused, bond_gap):
                 contacts.append(_inherited(each, lineage, breaks, not blur) if fused and not each.parted else each)
             across = (each for each in holds if each.moved and len(each.rows) >= BONDS.steady_gap and not each.touching)
@@ -129,12 +129,13 @@ def weigh(lineage: Lineage, blur: float = 0.0, bond_gap: float = 0.0, persistenc
     for each in contacts:
         touch = each.parted and (each.age < persistence if persistence else not each.moved)
         (found.older if not each.held[0] else found.touches if touch else formed).append(each)
-    slips = np.array([length for each in (*found.touches, *formed) for length in each.slips])
+    lengths, gaps = np.reshape([slip for each in (*found.touches, *formed) for slip in each.slips], (-1, 2)).T
     ages = np.array([np.inf if each.moved else each.age for each in formed if not each.parted])
     frames = np.unique(lineage.sightings["frame"])
     least = min(persistence or 2, max(len(frames) - 1, 1))
     for each in formed:
         lost = each.frame(-1) + 1 < frames[-1] and each.members[0] not in lineage.heirs
+        slips = lengths[gaps < max(each.gap, 0) + each.pair.tolerance]  # a hold at a wider gap says nothing of this one
         likely = not lost and doubt(each.age, slips, ages, hopping) <= BONDS.doubt
         unsure = each.age < least or not (persistence or each.moved or likely)
         if unsure and lost and each.age < BONDS.loose:

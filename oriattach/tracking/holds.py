@@ -27,10 +27,11 @@ class HoldParameters(Parameters, set_on="simulated rods in a liquid cell, and cr
     shared: float = tuned(
         0.15, "power of the frames summed", "summed frames share noise, which the misfit does not show"
     )
-    hidden: float = tuned(1.5, "factor", "by which it may change more in a larger cluster, where less of a rim shows")
+    hidden: float = tuned(2.0, "factor", "by which it may change more in a larger cluster, where less of a rim shows")
     stray: float = tuned(1.3, "frames", "how many frames in the pose make up for one that is not")
     strays: int = tuned(10, "frames", "a hold is not followed back across more frames that are not in the pose")
     travel: float = tuned(3.0, "tolerances", "a pair that goes so far in one pose has moved as one")
+    cage: float = tuned(0.27, "particle sizes", "and at least so far, since neighbors in a dense crowd push each other")
     frames: int = tuned(4, "frames", "if it keeps the pose for so long")
 
 
@@ -133,7 +134,8 @@ class Pair:
             return False
         z = self.seen["center"][hold]
         x, y = (median([part[:-2], part[1:-1], part[2:]]) for part in (z.real, z.imag))
-        return bool(np.hypot(np.ptp(x, axis=0), np.ptp(y, axis=0)).min() > HOLDS.travel * self.tolerance)
+        far = max(HOLDS.travel * self.tolerance, HOLDS.cage * np.sqrt(self.seen["area"][hold[0]].min()))
+        return bool(np.hypot(np.ptp(x, axis=0), np.ptp(y, axis=0)).min() > far)
 
 
 _AFTER = 3  # frames that are kept after the last one as neighbors

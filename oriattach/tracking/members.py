@@ -34,8 +34,8 @@ class MemberParameters(Parameters, set_on="simulated rods in a liquid cell, real
 MEMBERS = MemberParameters()
 
 # %% ../../nbs/tracking/members.ipynb #91c09a79
-def expect(members: Array, last: LinkedFrame, frame: LinkedFrame) -> tuple[Expected, Array, Array]:
-    """What the links say of the members, the scene of each new outline, and the outline that each is surely in."""
+def expect(members: Array, last: LinkedFrame, frame: LinkedFrame) -> tuple[Expected, Array]:
+    """What the links say of the members, and the scene of each new outline."""
     old, new, group = len(last.particles) + len(last.waiting), frame.particles.blobs, members["group"]
     ties = [(a, old + b) for before, after in frame.links for a in before for b in after]
     inside = np.flatnonzero(members["blob"] >= 0)
@@ -52,8 +52,10 @@ def expect(members: Array, last: LinkedFrame, frame: LinkedFrame) -> tuple[Expec
     alike &= ~alone | (np.abs(starts[scene, 1, 1]) < np.sqrt(members["area"])) | (frame.growth != last.growth)
     sure = np.where(alike | (alone & ~members["whole"]), only[scene], -1)
     rims, size = placed_rims(members), np.sqrt(members["area"], dtype=float)
-    held = np.where(members["missed"] > 0, MEMBERS.patience, members["held"])  # a missing one is expected where it was
-    return Expected(rims, size, group, held, starts[scene], scene, np.where(alone, sure, -1)), now, sure
+    held = np.where(
+        members["missed"] > MEMBERS.strikes, MEMBERS.patience, members["held"]
+    )  # one long missing stays put
+    return Expected(rims, size, group, held, starts[scene], scene, sure), now
 
 # %% ../../nbs/tracking/members.ipynb #099b55fe
 def _main_outlines(claims: Claims, edges: Edges, count: int) -> Array:
@@ -110,7 +112,7 @@ class Fits(NamedTuple):
     company: Array  # the number of members in each outline
 
 
-def _place(members: Array, expected: Expected, sure: Array, edges: Edges, scenes: Array) -> Fits:
+def _place(members: Array, expected: Expected, edges: Edges, scenes: Array) -> Fits:
     """Move the members to where a frame shows them, and give each its outline, or -1."""
     motions, anchors, kept, claims = locate(expected, edges, scenes)
     anchored = _moved(members, anchors)
@@ -119,7 +121,7 @@ def _place(members: Array, expected: Expected, sure: Array, edges: Edges, scenes
     members["held"], members["misfit"] = (members["held"] + 1) * kept, _misfits(claims, len(members))
     members["shown"] = shown = shown_share(claims, edges, members["rim"])
     main = np.where(shown > MEMBERS.seen, _main_outlines(claims, edges, len(members)), -1)
-    members["blob"] = blob = np.where(sure >= 0, sure, main)
+    members["blob"] = blob = np.where(expected.home >= 0, expected.home, main)
     members["missed"] = (members["missed"] + 1) * (blob < 0)
     explained = np.bincount(edges.blob, claims.owner >= 0, len(scenes)) / np.maximum(np.diff(edges.ends), 1)
     return Fits(explained, np.bincount(blob[blob >= 0], minlength=len(scenes)))
@@ -183,9 +185,9 @@ class MemberTracker:
         edges = edges_of(frame.particles, self.log.corner / frame.zoom, complex(*frame.drift))
         waits = np.full(len(last.particles) + len(last.waiting) + 1, -1)
         waits[frame.waiting] = len(frame.particles) + np.arange(len(frame.waiting))
-        (expected, scenes, sure), waits = expect(members, last, frame), waits[members["blob"]]
+        (expected, scenes), waits = expect(members, last, frame), waits[members["blob"]]
         members["area"] *= frame.growth / last.growth
-        fits = _place(members, expected, sure, edges, scenes)
+        fits = _place(members, expected, edges, scenes)
         fused, self._soft = _reshape(members, fits, edges, frame, frame.growth != last.growth, self._soft)
         blob = members["blob"].copy()
         born = self._born(frame, np.flatnonzero(fused | ((fits.company == 0) & (fits.explained < 0.5))))

@@ -19,7 +19,8 @@ class PlacingParameters(Parameters, set_on="simulated rods in a liquid cell, Bro
     far: float = tuned(2.0, "particle sizes", "how far away a member that fits badly is sought")
     binding: float = tuned(0.4, "share of its rim", "a member that shows less cannot keep others from its points")
     lost: float = tuned(0.55, "share of their rims", "a group or a member that shows less is sought first")
-    good: float = tuned(0.8, "share of its rim", "a member that shows so much is never sought")
+    whole: float = tuned(0.93, "share of its rim", "a member that shows so much is never sought")
+    good: float = tuned(0.8, "score", "nor is one sought further that fits so well")
     move_cost: float = tuned(0.03, "score", "what a move costs, for each unit of log(1 + (move / reach)²)")
     firm_cost: float = tuned(0.13, "score", "the same, for a member that has long kept its place in a group")
     leash: float = tuned(1.2, "particle sizes", "the farthest that such a member can leave its place in a frame")
@@ -72,7 +73,7 @@ class Expected(NamedTuple):
     held: Array  # for how many frames each has kept its place in its group
     starts: Array  # (members, starts, 2)
     scene: Array
-    home: Array  # the outline of a lone particle that surely went there, or -1
+    home: Array  # the outline that each surely went into, or -1
 
 
 class _Placing:
@@ -85,7 +86,8 @@ class _Placing:
             members.rims[:0], self.facing[:0], members.size[:0], self.shown[:0], edges, members.home[:0]
         )
         self.resident = np.full(len(scenes) + 1, -1)
-        self.resident[members.home] = np.arange(len(members.home))
+        self.alone = (members.home >= 0) & (np.bincount(members.home + 1)[members.home + 1] == 1)
+        self.resident[members.home[self.alone]] = np.flatnonzero(self.alone)
 
     def owners(self) -> Array:
         """The member that may keep each point, or -1."""
@@ -118,7 +120,7 @@ class _Placing:
         )
         self.motions[chosen], self.shown[chosen] = motions[number[chosen]], scores[number[chosen]]
         turn, shift = self.motions.T[..., None]
-        order = self.shown + (members.home >= 0)
+        order = self.shown + self.alone
         self.claims = claim(
             turn * members.rims + shift, turn * self.facing, members.size, order, self.edges, members.home
         )
@@ -147,13 +149,17 @@ def locate(members: Expected, edges: Edges, scenes: Array) -> Located:
     rigid, leash = found.motions.copy(), np.where(firm, PLACING.leash, np.where(count > 1, PLACING.far, np.inf))
     cost = np.where(firm, PLACING.firm_cost, PLACING.move_cost), leash
     starts = np.stack([rigid, still], axis=1)
-    if len(chosen := np.flatnonzero((members.home < 0) | (found.shown < PLACING.lost))):
+    if len(chosen := np.flatnonzero(~found.alone | (found.shown < PLACING.lost))):
         found.move(chosen, chosen, starts[chosen], cost, PLACING.lost)
-    unsettled = np.isin(members.scene, scenes[edges.blob[found.loose_ends()]]) | (members.home < 0) & (
-        found.shown < PLACING.binding
-    )
-    if len(chosen := np.flatnonzero(unsettled & (found.shown < PLACING.good))):
-        found.move(chosen, chosen, np.stack([rigid, found.motions], axis=1)[chosen], cost, PLACING.good)
+    for _ in range(2):  # two members may go for the same loose end, and the loser must try again
+        loose = edges.blob[found.loose_ends()]
+        beside = np.isin(members.scene, scenes[loose])
+        beside[np.setdiff1d(found.claims.owner[np.isin(edges.blob, loose)], -1)] = True
+        unsettled = beside | ~found.alone & (found.shown < PLACING.binding)
+        if len(chosen := np.flatnonzero(unsettled & (found.shown < PLACING.whole))):
+            found.move(chosen, chosen, np.stack([rigid, found.motions], axis=1)[chosen], cost, PLACING.good)
+        if not (beside & (found.shown < PLACING.binding)).any():
+            break
     turn, shift = (found.motions - rigid).T[..., None]
     slipped = np.abs(turn * members.rims[:, ::8] + shift).mean(axis=1)
     kept = (count > 1) & ((slipped < PLACING.kept * members.size) | (found.shown < PLACING.binding))
