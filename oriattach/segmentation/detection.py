@@ -90,12 +90,14 @@ def _with_faint_neighbors(flat: Array, mask: Array, floor: float, appearance: Ap
     disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * round(DETECTION.thick * appearance.width / 2) + 1,) * 2)
     if not cv2.erode(above & (1 - mask), square(len(disc) / 2)).any():
         return mask
-    rest = cv2.morphologyEx(above & (1 - cv2.morphologyEx(mask, cv2.MORPH_OPEN, disc)), cv2.MORPH_OPEN, disc)
-    _, pieces, stats, _ = cv2.connectedComponentsWithStats(rest)
+    rest = cv2.morphologyEx(cv2.subtract(above, cv2.morphologyEx(mask, cv2.MORPH_OPEN, disc)), cv2.MORPH_OPEN, disc)
+    pieces, stats = map(np.asarray, cv2.connectedComponentsWithStats(rest)[1:3])
     areas = stats[:, cv2.CC_STAT_AREA] / appearance.area
     fits = (areas > DETECTION.part) & (areas < DETECTION.largest)
     fits[np.r_[0, pieces[[0, -1]].ravel(), pieces[:, [0, -1]].ravel()]] = False  # at a border it may be a hill
-    return np.asarray(mask | cv2.dilate(fits[pieces].view(np.uint8), disc) & above)
+    return np.asarray(
+        mask | cv2.bitwise_and(cv2.dilate(fits[pieces.astype(np.int32, copy=False)].view(np.uint8), disc), above)
+    )
 
 
 def candidates(flat: Array, noise: float, appearance: Appearance, hidden: Array | None = None) -> Spots:

@@ -71,7 +71,7 @@ class _Work:
     contact: bool
 
     def whole(self, labels: Array) -> tuple[Array, int]:
-        """Labels with their cuts closed, and the count of those. Where contact counts, all that touch are one anyway."""
+        """Labels with their cuts closed, and the count of those. With `contact`, all that touch are one anyway."""
         return (labels, 0) if self.contact else healed(labels)
 
     def labels(self, read: Reader, frame: int) -> tuple[Array, Array]:

@@ -43,7 +43,7 @@ def lasted(slips: Array, age: float) -> float:
 def doubt(age: int, slips: Array, standing: Array, hopping: bool = False) -> float:
     """The chance that a hold of some age is a touch. `standing` has the ages of all that go on, this one included."""
     failed = lasted(slips, max(age / BONDS.outlast, min(age, 2))) + hopping / 2
-    return failed / (failed + max(np.count_nonzero(standing >= age), 1))
+    return failed / (failed + max(int(np.count_nonzero(standing >= age)), 1))
 
 
 def is_hopping(lineage: Lineage) -> bool:
@@ -130,7 +130,9 @@ def weigh(lineage: Lineage, blur: float = 0.0, bond_gap: float = 0.0, persistenc
         touch = each.parted and (each.age < persistence if persistence else not each.moved)
         (found.older if not each.held[0] else found.touches if touch else formed).append(each)
     lengths, gaps = np.reshape([slip for each in (*found.touches, *formed) for slip in each.slips], (-1, 2)).T
-    ages = np.array([np.inf if each.moved else each.age for each in formed if not each.parted])
+    ages = np.array(
+        [np.inf if each.moved else each.age for each in formed if not each.parted and (hopping or not each.moved)]
+    )
     frames = np.unique(lineage.sightings["frame"])
     least = min(persistence or 2, max(len(frames) - 1, 1))
     for each in formed:

@@ -136,7 +136,7 @@ def _held(pair: Pair, hold: Hold, first: int, fused: bool, bond_gap: float) -> A
     if not sinters and len(streak := streak[streak >= rows[0] - pair.smeared]):
         left = np.linalg.norm(pair.poses[max(streak[0] - 1, 0) : rows[0]] - pair.poses[rows].mean(axis=0), axis=1)
         streak = streak[np.flatnonzero(np.r_[True, left[-len(streak) :] > left[0] / 2])[-1] :]
-    return np.r_[streak, rows]
+    return np.concatenate([streak, rows])
 
 
 def contacts_of(pair: Pair, holds: list[Hold], fused: bool, bond_gap: float = 0.0) -> Iterator[Contact]:

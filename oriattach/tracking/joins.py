@@ -123,7 +123,7 @@ def _plain_rows(join: Join, sightings: Sightings) -> tuple[Array, Array] | None:
     last, poses = seen[before[-2:]], contact.pair.poses[contact.held]
     noisy = np.mean(last["misfit"] / np.sqrt(last["area"])) > JOINS.noisy
     rigid = len(poses) >= JOINS.frames and np.ptp(poses[:, 0]) < 2 * contact.pair.tolerance
-    averaged = bool(sightings.blur) and (noisy and rigid or contact.pair.smeared) and not _sunk(contact)
+    averaged = bool(sightings.blur) and ((noisy and rigid) or contact.pair.smeared) and not _sunk(contact)
     return None if averaged or contact.pair.seen["edge"][held[0]].any() else (before, contact.pair.rows[held[alone], 0])
 
 

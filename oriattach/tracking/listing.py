@@ -103,7 +103,7 @@ def partings(lineage: Lineage, evidence: Evidence, tracks: Array) -> pd.DataFram
             own = lineage.rows(source)
             pair = np.array(
                 [
-                    own[min(np.searchsorted(lineage.sightings["frame"][own], lineage.life(piece).start), len(own) - 1)],
+                    own[np.searchsorted(lineage.sightings["frame"][own[:-1]], lineage.life(piece).start)],
                     row,
                 ]
             )

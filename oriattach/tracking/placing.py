@@ -87,6 +87,7 @@ class _Placing:
         )
         self.resident = np.full(len(scenes) + 1, -1)
         self.alone = (members.home >= 0) & (np.bincount(members.home + 1)[members.home + 1] == 1)
+        self.home = np.where(self.alone, members.home, -1)  # the links of a crowd are too often wrong to bind several
         self.resident[members.home[self.alone]] = np.flatnonzero(self.alone)
 
     def owners(self) -> Array:
@@ -110,7 +111,7 @@ class _Placing:
             members.size[first],
             starts[ends[:-1]],
             members.scene[first],
-            members.home[first],
+            self.home[first],
             *(each[first] for each in cost),
         )
         bodies = Bodies(members.rims[chosen], self.facing[chosen], ends, *rest)
@@ -121,9 +122,7 @@ class _Placing:
         self.motions[chosen], self.shown[chosen] = motions[number[chosen]], scores[number[chosen]]
         turn, shift = self.motions.T[..., None]
         order = self.shown + self.alone
-        self.claims = claim(
-            turn * members.rims + shift, turn * self.facing, members.size, order, self.edges, members.home
-        )
+        self.claims = claim(turn * members.rims + shift, turn * self.facing, members.size, order, self.edges, self.home)
         self.shown = shown_share(self.claims, self.edges, members.rims)
 
 # %% ../../nbs/tracking/placing.ipynb #6cd7664f

@@ -22,7 +22,7 @@ class RimParameters(Parameters, set_on="simulated rods in a liquid cell, and Bro
     reach: float = tuned(0.4, "particle sizes", "how far from a point of the rim its partner is sought")
     soft: float = tuned(0.07, "particle sizes", "the misfit at which a point counts half")
     least_soft: float = tuned(0.7, "px", "the same, for a small particle")
-    elsewhere: float = tuned(0.8, "share", "how much a point counts if the links put the particle elsewhere")
+    elsewhere: float = tuned(0.6, "share", "how much a point counts if the links put the particle elsewhere")
 
 
 RIMS = RimParameters()
