@@ -72,7 +72,7 @@ def _with_bounces(pair: Pair, hold: Hold, blur: float, bond_gap: float) -> Itera
     for rows in np.split(span, np.flatnonzero(np.diff(strays)) + 1) if strays.any() else [hold.rows]:
         yield _judged(pair, rows, blur, bond_gap) if strays[rows[0] - span[0]] else hold._replace(rows=rows)
 
-# %% ../../nbs/tracking/contacts.ipynb #98b3ce9a
+# %% ../../nbs/tracking/contacts.ipynb #a0384d08
 @dataclass(frozen=True, eq=False)
 class Contact:
     """A pair from when it touched until it was clearly apart again. Places in time are rows of the pair."""
@@ -105,7 +105,7 @@ class Contact:
         """The first frame of the hold."""
         return self.frame(self.held[0])
 
-
+# %% ../../nbs/tracking/contacts.ipynb #343c050b
 def _only_closer(pair: Pair, rows: Array) -> bool:
     """Whether a pair did nothing but sink together, as in sintering."""
     distance, lobes = pair.poses[rows, 0], pair.poses[rows, 1:]
@@ -138,7 +138,7 @@ def _held(pair: Pair, hold: Hold, first: int, fused: bool, bond_gap: float) -> A
         streak = streak[np.flatnonzero(np.r_[True, left[-len(streak) :] > left[0] / 2])[-1] :]
     return np.concatenate([streak, rows])
 
-
+# %% ../../nbs/tracking/contacts.ipynb #22959915
 def contacts_of(pair: Pair, holds: list[Hold], fused: bool, bond_gap: float = 0.0) -> Iterator[Contact]:
     """The contacts among the holds of a pair. It is `fused` if one outline took the place of both in the end."""
     for apart, run in groupby(holds, lambda hold: hold.apart):
@@ -154,12 +154,5 @@ def contacts_of(pair: Pair, holds: list[Hold], fused: bool, bond_gap: float = 0.
         held = _held(pair, hold, first, fused and parts_at is None, bond_gap)
         ended = (each for each in touching if each.rows[-1] < held[0] or (parts_at is not None and not moved))
         new = hold.rows[0] > 0 or np.linalg.norm(pair.poses[0] - pair.poses[held[-1]]) > pair.tolerance
-        facts = (
-            hold.gap,
-            bool(moved),
-            parts_at,
-            len(held),
-            bool(new),
-            tuple((len(each.rows), each.gap) for each in ended),
-        )
-        yield Contact(pair, first, last, held, *facts)
+        slips = tuple((len(each.rows), each.gap) for each in ended)
+        yield Contact(pair, first, last, held, hold.gap, bool(moved), parts_at, len(held), bool(new), slips)

@@ -5,11 +5,12 @@
 # %% auto #0
 __all__ = ['JOINS', 'JoinParameters', 'JoinedPair', 'gap_between', 'mean_pose', 'Sightings', 'joined_pairs']
 
-# %% ../../nbs/tracking/joins.ipynb #0f3e19f4
+# %% ../../nbs/tracking/joins.ipynb #a09dca2a
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
+import cv2
 import numpy as np
 import pandas as pd
 
@@ -71,7 +72,7 @@ def mean_pose(pairs: Array, radius: float, limit: float) -> tuple[complex, compl
     (center, turn), error = poses.mean(axis=1), np.sqrt(poses.var(axis=1).sum() / poses.shape[1])
     return complex(center), complex(turn / abs(turn)), float(error)
 
-# %% ../../nbs/tracking/joins.ipynb #8da4a192
+# %% ../../nbs/tracking/joins.ipynb #6fdce968
 @dataclass(frozen=True)
 class Sightings:
     """Makes sightings from the rows of a lineage. `frames` has each frame's `drift_x`, `drift_y` and `zoom`."""
@@ -102,12 +103,12 @@ class Sightings:
         )
 
     def before(self, join: Join) -> Array:
-        """The rows (n, 2) of a pair's last frames before its bond, with the larger member first."""
+        """The rows (n, 2) of a pair's last frames before its bond."""
         seen, (a, b) = self.lineage.sightings, map(self.lineage.rows, join.contact.members)
         frames, i, j = np.intersect1d(seen["frame"][a], seen["frame"][b], return_indices=True)
         return np.column_stack([a[i], b[j]])[frames < join.contact.start][-JOINS.history :]
 
-# %% ../../nbs/tracking/joins.ipynb #bd215a27
+# %% ../../nbs/tracking/joins.ipynb #f5fa1686
 def _sunk(contact: Contact) -> bool:
     """Whether one rim reaches so deep into the other that they cannot be two solid particles."""
     return bool(-contact.gap > JOINS.deep * np.sqrt(contact.pair.seen["area"][contact.held[0]].min()))
@@ -136,7 +137,7 @@ def _from_outlines(join: Join, rows: tuple[Array, Array], made: dict[int, Sighti
     )
     return JoinedPair(a, b, tuple(made[row] for row in rows[1].tolist()), approach, join.parents, join.sizes)
 
-
+# %% ../../nbs/tracking/joins.ipynb #421579d6
 def _from_rims(join: Join, sightings: Sightings) -> JoinedPair:
     contact, lineage = join.contact, sightings.lineage
     settled = min(contact.pair.smeared // 2, len(contact.held) // 2)
@@ -162,6 +163,16 @@ def _from_rims(join: Join, sightings: Sightings) -> JoinedPair:
     )
 
 
+def _larger_first(pair: JoinedPair) -> JoinedPair:
+    """A pair in which `a` is in the larger cluster, or else is the larger particle."""
+    first, second = zip(pair.sizes, (cv2.contourArea(each.outline) for each in (pair.a, pair.b)), strict=True)
+    if first >= second:
+        return pair
+    approach, parents = tuple((b, a) for a, b in pair.approach), (*pair.parents[1::-1], *pair.parents[2:])
+    placed = pair.placed and pair.placed[::-1]
+    return replace(pair, a=pair.b, b=pair.a, approach=approach, parents=parents, sizes=pair.sizes[::-1], placed=placed)
+
+
 def joined_pairs(
     joins: list[Join], sightings: Sightings, frames: Iterable[tuple[int, SegmentedFrame]]
 ) -> list[JoinedPair]:
@@ -172,6 +183,6 @@ def joined_pairs(
     for number, frame in frames if wanted else ():
         made |= {row: sightings.of_outline(row, frame.particles) for row in wanted.get(number, ())}
     return [
-        _from_outlines(join, each, made, sightings.blur) if each else _from_rims(join, sightings)
+        _larger_first(_from_outlines(join, each, made, sightings.blur) if each else _from_rims(join, sightings))
         for join, each in zip(joins, plain, strict=True)
     ]

@@ -110,7 +110,7 @@ class Lineage:
         seen = self.sightings[row]
         return np.asarray(seen["center"] + seen["turn"] * self.rims[seen["shape"]])
 
-# %% ../../nbs/tracking/lineage.ipynb #a89470df
+# %% ../../nbs/tracking/lineage.ipynb #95749c66
 def _neighbors(members: Array, rims: Array, least: float) -> tuple[Array, Array]:
     """The pairs of members that are near each other, or within a `least` distance, and their gaps."""
     radius, center = np.abs(members["rim"]).max(axis=1, initial=0), members["center"]
@@ -121,7 +121,7 @@ def _neighbors(members: Array, rims: Array, least: float) -> tuple[Array, Array]
     rim_gaps(rims, normals(rims), pairs, slack[pairs].min(axis=1), gaps := np.empty(len(pairs)))
     return pairs[np.isfinite(gaps)], gaps[np.isfinite(gaps)]
 
-
+# %% ../../nbs/tracking/lineage.ipynb #4b2378b4
 @dataclass
 class LineageLog:
     """Collects a lineage. `corner` is the field's last pixel, `blur` the segmentation's, and `gap` the bond gap."""

@@ -39,8 +39,8 @@ def expect(members: Array, last: LinkedFrame, frame: LinkedFrame) -> tuple[Expec
     old, new, group = len(last.particles) + len(last.waiting), frame.particles.blobs, members["group"]
     ties = [(a, old + b) for before, after in frame.links for a in before for b in after]
     inside = np.flatnonzero(members["blob"] >= 0)
-    held = np.column_stack([members["blob"][inside], old + len(new) + group[inside]])
-    scenes = components(old + len(new) + group.max() + 1, np.vstack([np.array(ties, int).reshape(-1, 2), held]))
+    holding = np.column_stack([members["blob"][inside], old + len(new) + group[inside]])
+    scenes = components(old + len(new) + group.max() + 1, np.vstack([np.array(ties, int).reshape(-1, 2), holding]))
     now, scene, count = scenes[old : old + len(new)], scenes[old + len(new) + group], len(scenes)
     was = scene_moments(last.particles.blobs, complex(*last.drift), scenes[: len(last.particles)], count)
     starts = likely_motions(was, scene_moments(new, complex(*frame.drift), now, count))
@@ -52,9 +52,7 @@ def expect(members: Array, last: LinkedFrame, frame: LinkedFrame) -> tuple[Expec
     alike &= ~alone | (np.abs(starts[scene, 1, 1]) < np.sqrt(members["area"])) | (frame.growth != last.growth)
     sure = np.where(alike | (alone & ~members["whole"]), only[scene], -1)
     rims, size = placed_rims(members), np.sqrt(members["area"], dtype=float)
-    held = np.where(
-        members["missed"] > MEMBERS.strikes, MEMBERS.patience, members["held"]
-    )  # one long missing stays put
+    held = np.where(members["missed"] > MEMBERS.strikes, MEMBERS.patience, members["held"])  # so that it stays put
     return Expected(rims, size, group, held, starts[scene], scene, sure), now
 
 # %% ../../nbs/tracking/members.ipynb #099b55fe
