@@ -10,7 +10,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.ndimage import median_filter
 
 from .records import Recording
 from ..parameters import Parameters, tuned
@@ -26,7 +25,9 @@ STEPS = StepParameters()
 
 def _pauses(waits: Floats) -> Floats:
     """Which of the waits between frames are pauses."""
-    return np.asarray(waits > STEPS.pause * median_filter(np.nan_to_num(waits), 5, mode="mirror"))
+    # SciPy 1.15.0's median filter reaches outside a short 1-D array, and can crash Python.
+    around = np.lib.stride_tricks.sliding_window_view(np.pad(np.nan_to_num(waits), 2, "reflect"), 5)
+    return np.asarray(waits > STEPS.pause * np.median(around, axis=1))
 
 # %% ../../nbs/analysis/steps.ipynb #2146f95d
 def _weights(steps: pd.DataFrame, tracks: pd.DataFrame) -> Floats:
