@@ -12,6 +12,7 @@ from oriattach.simulate.liquid_cell import liquid_cell_movie
 from oriattach.simulate.movies import Camera, match_truth
 from oriattach.simulate.shapes import make_outline, place, rasterize
 from oriattach.tracking.holds import find_holds
+from oriattach.tracking.paths import _union
 
 ROD = make_outline("rod", 6, 2.4)
 SMALL = {"n_rods": 22, "side": 300, "margin": 0, "n_frames": 50}
@@ -110,6 +111,11 @@ def test_bubbles_that_grow_until_they_meet_are_named():
     ]
     study = analyze(Camera(noise=0.08).film(script, (140, 175), rng=0)[0])
     assert not study.events.keep.any() and "grow" in " ".join(study.notes)
+
+
+def test_members_with_no_area_still_give_their_cluster_an_outline():
+    line = np.r_[np.linspace(0, 9, 32), np.linspace(9, 0, 32)] + 0j
+    assert np.ptp(_union([line, line + 3j]), axis=0) == pytest.approx([9, 3], abs=1)
 
 
 def test_heavy_losses_are_said_first_and_more_events_are_not_advised():

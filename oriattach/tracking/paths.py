@@ -40,7 +40,10 @@ def _union(rims: list[Array]) -> Array:
     """One outline (x, y) around some rims."""
     if len(rims) == 1:
         return as_points(rims[0])
-    parts, margin = shapely.buffer(shapely.polygons(as_points(np.array(rims))), 0), 0.5
+    parts, margin = [], 0.5
+    for points in map(as_points, rims):
+        part = shapely.Polygon(points).buffer(0)
+        parts.append(shapely.LineString(points) if part.is_empty else part)  # a mask one pixel wide has no area
     while not isinstance(whole := shapely.union_all(shapely.buffer(parts, margin)), shapely.Polygon):
         margin *= 2
     if not isinstance(closed := whole.buffer(-margin), shapely.Polygon) or closed.is_empty:
@@ -57,7 +60,7 @@ def _shapes(lineage: Lineage, tracks: Array, sighting: Array, members: Array) ->
     return np.array([_union([*map(lineage.rim, order[ends[k] - members[k] : ends[k]])]) for k in chosen])
 
 # %% ../../nbs/tracking/paths.ipynb #86ae149e
-_MISSING = 0.1  # of a cluster's area; with more of it unseen, its centroid means nothing
+_MISSING = 0.1  # of a cluster's members; with more of it unseen, its centroid means nothing
 _SHOWN = 0.5  # of the rims; with less of them on an outline, the place is a guess and gets no row
 
 
